@@ -1,0 +1,8 @@
+"""Value-at-Risk and Expected Shortfall forecasts as scikit-learn estimators."""
+
+import lazy_loader
+
+__version__ = "0.1.0"
+
+# Names load on first use, so the command line starts at once. `__init__.pyi` lists them.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,64 @@
+"""Dispatch to a command, and turn bad input into one message."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any
+
+from skvar import __version__
+from skvar.cli._output import note
+
+# Command NAME lives in `_NAME.py`, with `add_arguments(parser)` and `execute(args) -> int`.
+# Those modules import the library inside `execute`, which keeps --help quick.
+_COMMANDS = {
+    "run": "tune, backtest and register models, and write a report",
+    "forecast": "print the next VaR and ES",
+    "backtest": "test forecasts made elsewhere",
+    "book": "VaR, ES and Greeks of an option book",
+    "ui": "open the MLflow UI on the store",
+}
+
+
+def _parser(chosen: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="skvar", description="Forecast and backtest Value-at-Risk and Expected Shortfall."
+    )
+    parser.add_argument("--version", action="version", version=f"skvar {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, summary in _COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if name == chosen:
+            module = import_module(f"skvar.cli._{name}")
+            module.add_arguments(command)
+            command.set_defaults(execute=module.execute)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status: 2 for bad input."""
+    argv = list(sys.argv[1:] if argv is None else argv)
+    args = _parser(argv[0] if argv else None).parse_args(argv)
+    shown: set[str] = set()
+
+    def show_once(message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            note(f"warning: {message}")
+
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = show_once
+            return args.execute(args)
+    except BrokenPipeError:
+        # The reader left. Without this, Python complains again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (ValueError, OSError, ImportError) as error:
+        note(f"skvar {args.command}: error: {error}")
+        return 2
+    except KeyboardInterrupt:
+        note("Interrupted.")
+        return 130

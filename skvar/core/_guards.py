@@ -1,0 +1,60 @@
+"""Warnings about training data that would give a wrong number silently."""
+
+import warnings
+
+import numpy as np
+
+from skvar.core._exceptions import SmallSampleWarning, TargetWarning
+from skvar.core._rows import Rows
+from skvar.core._typing import Floats
+
+
+def forward_sums(returns: Floats, horizon: int) -> Floats:
+    """Element t is the sum of the `horizon` returns after t; the last `horizon` rows have none."""
+    if len(returns) <= horizon:
+        return np.empty(0)
+    return np.convolve(returns[1:], np.ones(horizon), mode="valid")
+
+
+def warn_if_too_few(count: float, quantile: float, what: str = "rows") -> None:
+    """Warn if not even one of `count` observations is expected in the tail."""
+    needed = int(np.ceil(1 / min(quantile, 1 - quantile) - 1e-6))
+    if count < needed:
+        warnings.warn(
+            f"Too few {what} for quantile={quantile:g}: {count:.0f} cannot show that tail, "
+            f"which takes at least {needed}.",
+            SmallSampleWarning,
+            stacklevel=4,
+        )
+
+
+def warn_if_look_ahead(rows: Rows, y: Floats) -> None:
+    """Warn if the target is one of the inputs."""
+    for column in np.flatnonzero(rows.values[-1] == y[-1]):
+        if np.array_equal(rows.values[:, column], y) and np.ptp(y) > 0:
+            label = int(column) if rows.columns is None else rows.columns[column]
+            warnings.warn(
+                f"y equals column {label!r} of X, which is look-ahead: y must be what comes after "
+                "each row. skvar.make_xy(returns) builds X and y.",
+                TargetWarning,
+                stacklevel=4,
+            )
+            return
+
+
+def warn_unless_continuation(returns: Floats, y: Floats, horizon: int) -> None:
+    """Warn if `y` is plainly not the sum of the next `horizon` returns."""
+    expected = forward_sums(returns, horizon)
+    if len(expected) == 0:
+        return
+    given = y[: len(expected)]
+    # Loose enough for rounding, compounding and the seams between training folds.
+    far = np.abs(given - expected) > 0.1 * np.abs(expected).mean()
+    if np.count_nonzero(far) > 0.25 * len(far):
+        warnings.warn(
+            f"y is not the continuation of the returns in the first column of X: with "
+            f"horizon={horizon}, y[t] should be the sum of the next {horizon}. Check for prices, "
+            "a scaled column or another horizon; skvar.make_xy(returns) builds X and y.",
+            TargetWarning,
+            stacklevel=4,
+        )

@@ -1,0 +1,95 @@
+"""Reaching the risk model inside pipelines, searches and wrappers."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+from sklearn.base import BaseEstimator, clone
+from sklearn.pipeline import Pipeline
+
+from skvar.core._base import RiskEstimator
+from skvar.core._rows import as_frame
+
+
+def predict_risk(model: Any, X: Any) -> pd.DataFrame:
+    """Forecast VaR and ES with a fitted model, pipeline or search.
+
+    Parameters
+    ----------
+    model : fitted estimator
+        A skvar model, or a pipeline or search that ends in one.
+    X : DataFrame, Series or array
+        Returns, and any exogenous columns that the model was fitted on.
+
+    Returns
+    -------
+    DataFrame
+        `VaR` and `ES`, losses positive, for what follows each row. The last row is tomorrow's.
+    """
+    if (
+        isinstance(X, pd.Series)
+        or getattr(X, "ndim", 1) == 1
+        or hasattr(model, "feature_names_in_")
+    ):
+        X = as_frame(X, model)
+    index = X.index if isinstance(X, pd.DataFrame) else None
+    while not hasattr(model, "predict_risk"):
+        if isinstance(model, Pipeline):
+            for _, step in model.steps[:-1]:
+                X = X if step in (None, "passthrough") else step.transform(X)
+            model = model.steps[-1][1]
+        elif hasattr(model, "best_estimator_"):
+            model = model.best_estimator_
+        elif hasattr(model, "refit"):
+            raise ValueError("The search has no best model: fit it first, with refit=True.")
+        else:
+            raise TypeError(
+                f"{type(model).__name__} gives no VaR and ES. Pass a skvar model, or a pipeline "
+                "or fitted search that ends in one."
+            )
+    risk = model.predict_risk(X)
+    if index is not None:
+        risk.index = index  # a step that returns arrays loses it
+    return risk
+
+
+def quantile_of(model: Any) -> float:
+    """The level that a model, pipeline or search forecasts."""
+    if isinstance(model, Pipeline):
+        return quantile_of(model.steps[-1][1])
+    if hasattr(model, "quantile"):
+        return model.quantile
+    for name in ("best_estimator_", "estimator"):
+        if hasattr(model, name):
+            return quantile_of(getattr(model, name))
+    raise TypeError(f"{type(model).__name__} has no quantile: it is not a risk model.")
+
+
+def parts(model: Any) -> Iterator[BaseEstimator]:
+    """A model and every estimator nested in its parameters."""
+    if isinstance(model, list | tuple):
+        for item in model:
+            yield from parts(item)
+    elif isinstance(model, BaseEstimator):
+        yield model
+        yield from parts(list(model.get_params(deep=False).values()))
+
+
+def configured(model: Any, **settings: Any) -> Any:
+    """A clone with `quantile`, `horizon` or the like set on every risk model that takes it."""
+    model = clone(model)
+    for part in parts(model):
+        if hasattr(part, "predict_risk"):
+            own = part.get_params(deep=False)
+            part.set_params(**{name: settings[name] for name in settings.keys() & own.keys()})
+    return model
+
+
+def start_warm(model: Any) -> Any:
+    """Let a private clone, refitted on similar rows, start each fit from its last one."""
+    for part in parts(model):
+        if isinstance(part, RiskEstimator):
+            part._keeps_members = True
+            if hasattr(part, "warm_start"):
+                part.warm_start = True
+    return model

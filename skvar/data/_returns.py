@@ -1,0 +1,202 @@
+"""From prices to returns, and from returns to `X` and `y`."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skvar.core._checks import check_choice, check_count, check_finite, check_sample, row_label
+from skvar.core._exceptions import DataWarning
+from skvar.core._guards import forward_sums
+from skvar.core._rows import as_frame, dates_of
+from skvar.core._typing import Floats
+
+
+def _numbers(frame: pd.DataFrame, name: str) -> Floats:
+    for column, dtype in frame.dtypes.items():
+        if dtype.kind in "Mm":
+            raise ValueError(f"Column {column!r} of {name} holds dates: make it the index.")
+    try:
+        return frame.to_numpy(dtype=np.float64, na_value=np.nan)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must hold numbers only: {error}") from None
+
+
+def to_returns(prices: Any, kind: str = "simple") -> Any:
+    """Turn prices into returns, dropping the first row.
+
+    Dates on which any asset has no price are left out first, with a warning, so that every
+    return spans the same days for all assets and none is invented.
+
+    Parameters
+    ----------
+    prices : DataFrame, Series or array
+        Oldest first. The result has the same form.
+    kind : {"simple", "log", "diff"}
+        `"diff"` gives changes in the prices' own units, and alone accepts prices of zero or less.
+
+    Examples
+    --------
+    >>> to_returns([100, 125, 100])
+    array([ 0.25, -0.2 ])
+    """
+    check_choice(kind, "kind", ("simple", "log", "diff"))
+    frame = as_frame(prices)
+    dates_of(frame.index, "prices")
+    values = _numbers(frame, "prices")
+    complete = ~np.isnan(values).any(axis=1)
+    if complete.sum() < 2:
+        raise ValueError(
+            f"Returns need two dates on which every asset has a price; there are {complete.sum()}."
+        )
+    if not complete.all():
+        warnings.warn(
+            f"Left out {(~complete).sum()} of {len(frame)} rows with a missing price, the first "
+            f"at {row_label(frame.index[complete.argmin()])}.",
+            DataWarning,
+            stacklevel=2,
+        )
+        frame, values = frame[complete], values[complete]
+    check_finite(values, frame, "prices")
+    if kind != "diff" and (values <= 0).any():
+        row, column = np.argwhere(values <= 0)[0]
+        raise ValueError(
+            f"The price of {frame.columns[column]!r} at {row_label(frame.index[row])} is "
+            f'{values[row, column]:g}, so it has no {kind} return. Use differences: kind="diff".'
+        )
+    changes = np.diff(values, axis=0)
+    if kind != "diff":
+        changes = changes / values[:-1] if kind == "simple" else np.log1p(changes / values[:-1])
+    if isinstance(prices, pd.DataFrame):
+        return pd.DataFrame(changes, index=frame.index[1:], columns=frame.columns)
+    if isinstance(prices, pd.Series):
+        return pd.Series(changes[:, 0], index=frame.index[1:], name=prices.name)
+    return changes[:, 0] if np.ndim(prices) == 1 else changes
+
+
+def weighted_assets(returns: Any, weights: Any) -> tuple[pd.DataFrame, Floats]:
+    """The checked returns of the assets that have a weight, and those weights in their order."""
+    frame = as_frame(returns)
+    if isinstance(weights, Mapping | pd.Series):
+        named = pd.Series(weights)
+        if named.index.has_duplicates or frame.columns.has_duplicates:
+            raise ValueError("Weights by name need each asset to be named once.")
+        unknown = named.index.difference(frame.columns, sort=False)
+        if len(unknown):
+            raise ValueError(
+                f"weights name {list(unknown)}, which the returns lack; "
+                f"their columns are {list(frame.columns[:20])}."
+            )
+        frame = frame.loc[:, frame.columns.isin(named.index)]
+        weights = named.reindex(frame.columns)
+    vector = check_sample(weights, "weights")
+    if len(vector) != frame.shape[1]:
+        raise ValueError(f"Got {len(vector)} weights for {frame.shape[1]} assets.")
+    check_finite(_numbers(frame, "returns"), frame, "returns")
+    return frame, vector
+
+
+def portfolio_returns(returns: Any, weights: Any) -> pd.Series:
+    """The returns of a portfolio rebalanced to fixed weights every period.
+
+    Parameters
+    ----------
+    returns : DataFrame or array
+        Simple returns or price differences, one column an asset.
+    weights : mapping, Series or sequence
+        By name, where an asset left out is not held, or by position. Shorts are negative.
+        They are used as given, not rescaled to sum to one.
+    """
+    frame, vector = weighted_assets(returns, weights)
+    return pd.Series(frame.to_numpy(np.float64) @ vector, index=frame.index, name="portfolio")
+
+
+def known_rows(returns: Any, weights: Any = None, exog: Any = None) -> pd.DataFrame:
+    """What is known at each close: the return, then the exogenous columns."""
+    frame = as_frame(returns if weights is None else portfolio_returns(returns, weights))
+    if frame.shape[1] != 1:
+        raise ValueError(
+            f"returns has {frame.shape[1]} columns. Several assets need weights; "
+            "other inputs go in exog."
+        )
+    dates = dates_of(frame.index, "returns")
+    values = _numbers(frame, "returns")
+    check_finite(values, frame, "returns")
+    _warn_if_prices(values[:, 0])
+    if exog is None:
+        return pd.DataFrame(values, index=frame.index, columns=frame.columns)
+    extra = _exog_as_of(exog, frame.index, dates)
+    first = frame.columns[0] if isinstance(frame.columns[0], str) else "return"
+    names = [first, *(c if isinstance(c, str) else f"exog{c}" for c in extra.columns)]
+    if len(set(names)) < len(names):
+        raise ValueError(f"The columns of returns and exog need different names; got {names}.")
+    return pd.DataFrame(np.hstack([values, extra.to_numpy()]), index=frame.index, columns=names)
+
+
+def _warn_if_prices(values: Floats) -> None:
+    if len(values) >= 30 and values.min() > 0 and np.diff(values).std() < 0.5 * values.std():
+        warnings.warn(
+            "These returns look like prices: all positive, each close to the last. "
+            "Convert them with skvar.to_returns.",
+            DataWarning,
+            stacklevel=4,
+        )
+
+
+def _exog_as_of(exog: Any, index: pd.Index, dates: np.ndarray | None) -> pd.DataFrame:
+    """Each column's latest value on or before each date; undated rows are matched one to one."""
+    extra = as_frame(exog)
+    known = dates_of(extra.index, "exog")
+    extra = pd.DataFrame(_numbers(extra, "exog"), index=extra.index, columns=extra.columns)
+    if dates is None or known is None:
+        if len(extra) != len(index):
+            raise ValueError(
+                f"exog has {len(extra)} rows and returns {len(index)}. Give both dates, or "
+                "one row of exog for each return."
+            )
+        extra.index = index
+    else:
+        extra = extra.set_axis(known).ffill()
+        extra = extra.reindex(dates, method="ffill").set_axis(index)
+        if extra.iloc[:1].isna().any(axis=None):
+            raise ValueError(
+                f"exog column {extra.iloc[0].isna().idxmax()!r} has no value on or before "
+                f"{row_label(index[0])}, and later values are never used. Start the returns later."
+            )
+    check_finite(extra.to_numpy(), extra, "exog")
+    return extra
+
+
+def split_xy(rows: pd.DataFrame, horizon: int) -> tuple[pd.DataFrame, pd.Series]:
+    """The rows whose outcome is known, and those outcomes."""
+    if len(rows) <= check_count(horizon, "horizon"):
+        raise ValueError(f"horizon={horizon} needs more than {horizon} returns; got {len(rows)}.")
+    X = rows.iloc[:-horizon]
+    return X, pd.Series(forward_sums(rows.to_numpy()[:, 0], horizon), index=X.index, name="y")
+
+
+def make_xy(
+    returns: Any, *, horizon: int = 1, weights: Any = None, exog: Any = None
+) -> tuple[pd.DataFrame, pd.Series]:
+    """Build `X`, what is known at each close, and `y`, the sum of the next `horizon` returns.
+
+    Parameters
+    ----------
+    returns : DataFrame, Series or array
+        Oldest first. The last `horizon` rows have no outcome yet and are dropped.
+    horizon : int
+        Periods ahead.
+    weights : mapping, Series or sequence, optional
+        Needed for several assets; see `portfolio_returns`.
+    exog : DataFrame, Series or array, optional
+        Further columns of `X`. Dated ones join as of each date, never from a later one.
+
+    Examples
+    --------
+    >>> X, y = make_xy([1.0, 2.0, 3.0, 4.0], horizon=2)
+    >>> X[0].tolist(), y.tolist()
+    ([1.0, 2.0], [5.0, 7.0])
+    """
+    return split_xy(known_rows(returns, weights, exog), horizon)

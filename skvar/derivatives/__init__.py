@@ -1,0 +1,1 @@
+"""Option books, their pricers and their risk."""

@@ -1,0 +1,1 @@
+"""Walk-forward forecasts, backtests and model comparison."""

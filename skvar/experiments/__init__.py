@@ -1,0 +1,1 @@
+"""Studies: tuning, tracking and the model registry."""

@@ -1,0 +1,1 @@
+"""Risk of a weighted portfolio, and where it comes from."""
