@@ -1,0 +1,72 @@
+"""The options that say how to read files, shared by every command."""
+
+import argparse
+from collections.abc import Sequence
+from dataclasses import fields
+from typing import TYPE_CHECKING
+
+from skvar.cli._output import note
+
+if TYPE_CHECKING:
+    from skvar.data._load import LoadedReturns
+    from skvar.data._options import ReadOptions
+
+
+def add_reading_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options that settle an ambiguous file."""
+    group = parser.add_argument_group("reading files", "needed only where a message asks for one")
+    group.add_argument("--date-order", choices=("dmy", "mdy", "ymd"), help="how to read 01/02/03")
+    group.add_argument("--date-column", metavar="NAME", help="the column that dates the rows")
+    group.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="'.' or ','")
+    group.add_argument("--separator", metavar="CHAR", help="one character, tab or space")
+    group.add_argument("--encoding", metavar="NAME", help="such as cp1250")
+    group.add_argument("--sheet", metavar="NAME", help="sheet of a workbook, or file in a zip")
+
+
+def reading_options(args: argparse.Namespace) -> "ReadOptions":
+    """What `add_reading_options` collected."""
+    from skvar.data._options import ReadOptions
+
+    return ReadOptions(**{field.name: getattr(args, field.name) for field in fields(ReadOptions)})
+
+
+def add_series_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options that pick a series from files. Call `add_reading_options` as well.
+
+    They give `args.column` and `args.exog` (lists), and `args.weights` and `args.kind` (text),
+    each None if absent, in the form that `load_returns` takes.
+    """
+    group = parser.add_argument_group("choosing the series")
+    group.add_argument(
+        "--column", action="append", metavar="NAME", help="the asset or price column; repeatable"
+    )
+    group.add_argument(
+        "--weights", metavar="A=0.6,B=0.4", help="portfolio weights: inline, a file, or 'equal'"
+    )
+    group.add_argument(
+        "--kind",
+        choices=("prices", "returns", "percent", "pnl", "diff"),
+        help="what the file holds; diff takes differences of prices (default: detected)",
+    )
+    group.add_argument(
+        "--exog",
+        action="append",
+        metavar="NAME",
+        help="an exogenous series: a column such as volume, FILE or FILE:COLUMN; repeatable",
+    )
+
+
+def load_series(args: argparse.Namespace, files: Sequence[str]) -> "LoadedReturns":
+    """Read the files, or the sample if there are none, and tell the user what was read."""
+    from skvar.data._load import load_returns
+
+    loaded = load_returns(
+        files,
+        columns=args.column,
+        weights=args.weights,
+        kind=args.kind,
+        exog=args.exog or (),
+        options=reading_options(args),
+    )
+    note(loaded.summary)
+    return loaded

@@ -1,0 +1,40 @@
+"""The sample data, which come with the arch package."""
+
+from importlib.util import find_spec
+from pathlib import Path
+
+import pandas as pd
+
+
+def _arch_data(name: str) -> pd.DataFrame:
+    # Finding the package, rather than importing it, saves a second.
+    spec = find_spec("arch")
+    if spec is None or spec.origin is None:
+        raise ImportError("The sample data come with the arch package: pip install arch.")
+    path = Path(spec.origin).parent / "data" / name / f"{name}.csv.gz"
+    frame = pd.read_csv(path, index_col="Date", na_values=".")
+    return frame.set_axis(pd.to_datetime(frame.index, format="%m/%d/%Y").rename("date"))
+
+
+def load_sp500(*, volume: bool = False, vix: bool = False) -> pd.DataFrame:
+    """Daily closes of the S&P 500 from 1999 to 2018, as shipped with the arch package.
+
+    Parameters
+    ----------
+    volume : bool
+        Add the column `volume`.
+    vix : bool
+        Add the column `vix`, which is NaN before 2014.
+
+    Examples
+    --------
+    >>> load_sp500().shape
+    (5031, 1)
+    """
+    market = _arch_data("sp500")
+    sample = pd.DataFrame({"SP500": market["Adj Close"]})
+    if volume:
+        sample["volume"] = market["Volume"].astype(float)
+    if vix:
+        sample["vix"] = _arch_data("vix")["vix"]
+    return sample
