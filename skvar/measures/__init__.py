@@ -1,5 +1,25 @@
 """Risk measures of samples, distributions and tails, as plain functions."""
 
+from skvar.measures._expectiles import (
+    expectile,
+    expectile_level,
+    expectile_shortfall,
+    expectile_var,
+    quantile_level,
+)
+from skvar.measures._rockafellar import rockafellar_uryasev
 from skvar.measures._sample import expected_shortfall, value_at_risk
+from skvar.measures._tails import hill, mean_excess
 
-__all__ = ["expected_shortfall", "value_at_risk"]
+__all__ = [
+    "expected_shortfall",
+    "expectile",
+    "expectile_level",
+    "expectile_shortfall",
+    "expectile_var",
+    "hill",
+    "mean_excess",
+    "quantile_level",
+    "rockafellar_uryasev",
+    "value_at_risk",
+]

@@ -1,0 +1,124 @@
+"""Euler's split of a portfolio's VaR and ES among its assets."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skvar.core._checks import check_choice, check_count, check_tail
+from skvar.core._guards import warn_if_too_few
+from skvar.core._typing import Floats
+from skvar.data._returns import weighted_assets
+from skvar.measures._distributions import normal_tail
+from skvar.measures._sample import sample_tail
+from skvar.portfolio._covariance import covariance_of
+from skvar.portfolio._holdings import drift_of, overlapping_sums
+
+
+def risk_contributions(
+    returns: Any,
+    weights: Any,
+    *,
+    quantile: float = 0.01,
+    method: str = "historical",
+    horizon: int = 1,
+    covariance: Any = "sample",
+    mean: str = "zero",
+    decay: float = 0.94,
+    neighbors: int = 0,
+) -> pd.DataFrame:
+    """Each asset's marginal and component VaR and ES.
+
+    A marginal is the derivative of the portfolio's risk by the asset's weight. A component is the
+    marginal times the weight: components sum to the portfolio's risk, and a hedge's is negative.
+
+    Parameters
+    ----------
+    returns : DataFrame or array
+        Oldest first, one column an asset. Every row is used.
+    weights : mapping, Series or sequence
+        By name or by position, as fractions or as money. Shorts are negative.
+    quantile : float
+        The tail probability.
+    method : {"historical", "parametric"}
+        `"historical"` splits the `value_at_risk` and `expected_shortfall` of the portfolio's
+        returns; scenarios tied at the VaR count equally. `"parametric"` splits the result of
+        `variance_covariance`.
+    horizon : int
+        Historical: overlapping sums of that many rows. Parametric: the square root of time.
+    covariance, mean, decay
+        For `"parametric"`, as in `variance_covariance`.
+    neighbors : int
+        For `"historical"`. The VaR's split rests on one scenario, so it is noisy. This averages it
+        with up to that many on each side in rank; the components still sum to the VaR.
+
+    Returns
+    -------
+    DataFrame
+        One row an asset: `weight`, `marginal_VaR`, `component_VaR`, `marginal_ES`, `component_ES`.
+
+    Examples
+    --------
+    >>> returns = pd.DataFrame({"A": [-4, -2, 1, 3], "B": [2, -2, 0, 1]})
+    >>> risk_contributions(returns, {"A": 1, "B": 0.5}, quantile=0.5)[["component_ES"]]
+       component_ES
+    A           3.0
+    B           0.0
+    """
+    level = check_tail(quantile)
+    check_choice(method, "method", ("historical", "parametric"))
+    check_count(neighbors, "neighbors", minimum=0)
+    frame, vector = weighted_assets(returns, weights)
+    if method == "parametric":
+        if neighbors:
+            raise ValueError('neighbors applies to method="historical" only.')
+        matrix, drift = covariance_of(frame, covariance, decay), drift_of(frame, mean)
+        var, es = normal_marginals(matrix, drift, vector, level, check_count(horizon, "horizon"))
+    else:
+        if not (isinstance(covariance, str) and (covariance, mean) == ("sample", "zero")):
+            raise ValueError('covariance and mean apply to method="parametric" only.')
+        scenarios = overlapping_sums(frame, horizon)
+        warn_if_too_few(len(scenarios), level)
+        var, es = _scenario_marginals(scenarios, vector, level, neighbors)
+    columns = {
+        "weight": vector,
+        "marginal_VaR": var,
+        "component_VaR": vector * var,
+        "marginal_ES": es,
+        "component_ES": vector * es,
+    }
+    return pd.DataFrame(columns, index=frame.columns) + 0.0
+
+
+def normal_marginals(
+    covariance: Floats, drift: Floats, weights: Floats, quantile: float, horizon: int
+) -> tuple[Floats, Floats]:
+    """The gradients of the normal VaR and ES. A portfolio with no variance has only its drift."""
+    exposure = covariance @ weights
+    variance = weights @ exposure
+    slope = exposure * math.sqrt(horizon / variance) if variance > 0 else 0.0 * exposure
+    bound, tail_mean = normal_tail(quantile)
+    return -horizon * drift - bound * slope, -horizon * drift - tail_mean * slope
+
+
+def _scenario_marginals(
+    scenarios: Floats, weights: Floats, quantile: float, neighbors: int
+) -> tuple[Floats, Floats]:
+    total = scenarios @ weights
+    bound = sample_tail(total, quantile)[0]
+    at_bound = scenarios[total == bound].mean(axis=0)
+    beyond = scenarios[total < bound]
+    tail_mean = at_bound + (beyond - at_bound).sum(axis=0) / (len(total) * quantile)
+    reach = min(neighbors, len(beyond))
+    if reach:
+        ordered = np.sort(total)
+        low, high = ordered[len(beyond) - reach], ordered[: len(beyond) + reach + 1][-1]
+        near = (total >= low) & (total <= high)
+        # A line through the neighbours, read at the VaR, keeps the sum exact.
+        centre, offset = total[near].mean(), total[near] - total[near].mean()
+        local = scenarios[near].mean(axis=0)
+        at_bound = local + (bound - centre) * (offset @ (scenarios[near] - local)) / (
+            offset @ offset
+        )
+    return -at_bound, -tail_mean
