@@ -1,0 +1,1 @@
+from ._log import log_results as log_results
