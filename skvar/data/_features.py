@@ -1,0 +1,174 @@
+"""Features of past returns, for the regression models."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils.validation import check_is_fitted
+
+from skvar.core._checks import check_choice, check_count, check_quantile
+from skvar.core._memory import MemoryMixin
+from skvar.core._rows import Rows, read_rows
+from skvar.core._sklearn import COUNT, check_feature_names_in
+from skvar.core._smoothing import ewma, memory_of
+from skvar.core._typing import Floats
+
+_TRANSFORMS = {
+    "return": lambda returns: returns,
+    "squared": np.square,
+    "absolute": np.abs,
+    "downside": lambda returns: np.maximum(-returns, 0),
+}
+
+
+class LagFeatures(MemoryMixin, TransformerMixin, BaseEstimator):
+    """Describe each close by the returns up to it.
+
+    The first output column is always the latest return, so any model can follow this step. No row
+    is dropped: lags from before the data are 0, and averages use the rows that there are.
+
+    Parameters
+    ----------
+    lags : int
+        How many returns to take, the latest included. The latest is lag 0.
+    transforms : sequence of {"return", "squared", "absolute", "downside"}
+        The forms in which each lag is given. Downside is max(-return, 0).
+    windows : sequence of int
+        Realised volatility, the root mean square of this many returns.
+    decays : sequence of float
+        EWMA volatility.
+    downside_decays : sequence of float
+        EWMA volatility of the downside returns.
+    volume : "auto", str, int or None
+        The column that holds volume, by name or position. It gives its logarithm and the change
+        in that; a volume of 0 counts as not reported, and the last one stands. "auto" takes a
+        column with the word "volume" in its name. Other columns pass through as they are.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> returns = pd.DataFrame({"r": [3.0, -4.0]})
+    >>> LagFeatures(lags=2, transforms=["return"], windows=[2], decays=[], downside_decays=[]
+    ...             ).fit_transform(returns).round(2)
+       return_lag0  return_lag1  realized_vol_2
+    0          3.0          0.0            3.00
+    1         -4.0          3.0            3.54
+    """
+
+    _parameter_constraints: dict[str, Any] = {
+        "lags": [COUNT],
+        "transforms": ["array-like"],
+        "windows": ["array-like"],
+        "decays": ["array-like"],
+        "downside_decays": ["array-like"],
+        "volume": [str, COUNT, None],
+    }
+
+    def __init__(
+        self,
+        *,
+        lags: int = 1,
+        transforms: Sequence[str] = ("return",),
+        windows: Sequence[int] = (5,),
+        decays: Sequence[float] = (0.94,),
+        downside_decays: Sequence[float] = (),
+        volume: str | int | None = "auto",
+    ) -> None:
+        self.lags = lags
+        self.transforms = transforms
+        self.windows = windows
+        self.decays = decays
+        self.downside_decays = downside_decays
+        self.volume = volume
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Remember the rows, so that later ones start warm."""
+        self._validate_params()
+        for transform in self.transforms:
+            check_choice(transform, "Each of transforms", tuple(_TRANSFORMS))
+        for window in self.windows:
+            check_count(window, "Each of windows")
+        for decay in (*self.decays, *self.downside_decays):
+            check_quantile(decay, "decay")
+        rows = read_rows(self, X, reset=True)
+        self.volume_column_ = self._find_volume()
+        self._remember(rows)
+        return self
+
+    def transform(self, X: Any) -> Any:
+        """The features of each row: a frame with the same index for a frame, else an array."""
+        check_is_fitted(self)
+        rows = read_rows(self, X, reset=False)
+        memories = map(memory_of, (*self.decays, *self.downside_decays))
+        return self._output(rows, self._recall(rows, max([self.lags, *self.windows, *memories])))
+
+    def fit_transform(self, X: Any, y: Any = None) -> Any:
+        """Fit, and give the features of the training rows."""
+        self.fit(X)
+        return self._output(read_rows(self, X, reset=False), self.history_)
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """The names of the output columns."""
+        check_is_fitted(self)
+        inputs = check_feature_names_in(self, input_features)
+        return np.array(list(dict(self._features(self.history_[:1], inputs))), dtype=object)
+
+    def _find_volume(self) -> int | None:
+        names = list(check_feature_names_in(self, None))
+        if self.volume is None:
+            return None
+        if self.volume == "auto":
+            found = (i for i in range(1, len(names)) if re.search("volume", names[i], re.I))
+            return next(found, None)
+        if self.volume in names[1:]:
+            return names.index(self.volume)
+        if not isinstance(self.volume, str) and self.volume < len(names):
+            return int(self.volume)
+        raise ValueError(f"volume={self.volume!r} is not among the exogenous columns {names[1:]}.")
+
+    def _output(self, rows: Rows, known: Floats) -> Any:
+        features = dict(self._features(known, check_feature_names_in(self, None)))
+        values = np.array([column[-len(rows) :] for column in features.values()]).T
+        if rows.index is None:
+            return values
+        return pd.DataFrame(values, index=rows.index, columns=list(features), copy=False)
+
+    def _features(self, known: Floats, inputs: Sequence[str]) -> Iterator[tuple[str, Floats]]:
+        own = dict(self._of_returns(known[:, 0].copy()))
+        yield from own.items()
+        for position in range(1, known.shape[1]):
+            name = inputs[position]
+            if position == self.volume_column_:
+                yield from _of_volume(known[:, position], name)
+            else:
+                yield (f"exog_{name}" if name in own else name), known[:, position]
+
+    def _of_returns(self, returns: Floats) -> Iterator[tuple[str, Floats]]:
+        count = len(returns)
+        yield "return_lag0", returns
+        for transform in self.transforms:
+            padded = np.concatenate([np.zeros(self.lags), _TRANSFORMS[transform](returns)])
+            for lag in range(self.lags):
+                yield f"{transform}_lag{lag}", padded[self.lags - lag :][:count]
+        squares = returns**2
+        for window in self.windows:
+            sums = np.convolve(squares, np.ones(window))[:count]
+            yield f"realized_vol_{window}", np.sqrt(sums / np.arange(1, count + 1).clip(max=window))
+        for decay in self.decays:
+            yield f"ewma_vol_{decay}", np.sqrt(ewma(squares, decay, 0.0, 0.0))
+        for decay in self.downside_decays:
+            yield f"downside_vol_{decay}", np.sqrt(ewma(squares * (returns < 0), decay, 0.0, 0.0))
+
+
+def _of_volume(volume: Floats, name: str) -> Iterator[tuple[str, Floats]]:
+    if (volume < 0).any():
+        raise ValueError(
+            f"Column {name!r} is taken for volume but has negative values. "
+            "Set volume=None to pass it through as it is."
+        )
+    logs = np.log(pd.Series(volume).where(volume > 0).ffill())
+    yield f"log_{name}", logs.fillna(0).to_numpy()
+    yield f"log_{name}_change", logs.diff().fillna(0).to_numpy()

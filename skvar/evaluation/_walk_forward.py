@@ -1,0 +1,237 @@
+"""Forecasts made as they would have been on each day, and the forecast for tomorrow."""
+
+import warnings
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from sklearn.base import clone
+from sklearn.pipeline import Pipeline
+
+from skvar.core._checks import check_count, check_tail, row_label
+from skvar.core._exceptions import SkvarWarning, SmallSampleWarning
+from skvar.core._reach import configured, parts, predict_risk, quantile_of, start_warm
+from skvar.core._rows import dates_of
+from skvar.data._features import LagFeatures
+from skvar.data._returns import known_rows, split_xy
+
+# Every this many refits start cold. The runs between are the units of parallel work, so the
+# result does not depend on the number of jobs.
+_RUN_LENGTH = 50
+
+
+def forecast(
+    model: Any, returns: Any, *, horizon: int = 1, weights: Any = None, exog: Any = None
+) -> pd.Series:
+    """Fit a clone of `model` on all the returns, and forecast the next `horizon` periods.
+
+    `returns`, `horizon`, `weights` and `exog` are as in `make_xy`.
+
+    Returns
+    -------
+    Series
+        `VaR` and `ES`, named after the last date of the data.
+
+    Examples
+    --------
+    >>> from skvar import HistoricalVaR
+    >>> float(forecast(HistoricalVaR(quantile=0.05), [0.0] * 99 + [-10.0]).ES)
+    2.0
+    """
+    known = known_rows(returns, weights, exog)
+    rows = _dated(known)
+    fitted = _at_horizon(model, horizon).fit(*split_xy(rows, horizon))
+    return predict_risk(fitted, rows.iloc[-horizon:]).iloc[-1].rename(known.index[-1])
+
+
+def walk_forward(
+    model: Any,
+    returns: Any,
+    *,
+    horizon: int = 1,
+    weights: Any = None,
+    exog: Any = None,
+    min_train: int = 1000,
+    window: int | None = None,
+    refit_every: int = 20,
+    n_jobs: int | None = None,
+) -> pd.DataFrame:
+    """Forecast each day from what was known then, refitting as time passes.
+
+    A refit sees only targets that had fully happened. It starts from the previous fit where the
+    model can. If it fails, the last good model stays in use, with a warning.
+
+    Parameters
+    ----------
+    model : estimator
+        A skvar model, or a pipeline or search that ends in one. It is cloned.
+    returns, horizon, weights, exog
+        As in `make_xy`.
+    min_train : int
+        How many returns are known at the first forecast.
+    window : int or None
+        Fit on this many of the latest returns. None uses all so far.
+    refit_every : int
+        Rows between refits. In between, the model sees new returns but keeps its parameters.
+    n_jobs : int or None
+        Processes, as in joblib. The result does not depend on it.
+
+    Returns
+    -------
+    DataFrame
+        `realized`, `VaR` and `ES`, indexed by the date on which the outcome is known. There is a
+        row every day, so longer horizons overlap. `attrs` holds `quantile`, `horizon` and
+        `failed_refits`, the dates on which a refit failed.
+
+    Examples
+    --------
+    >>> from skvar import HistoricalVaR
+    >>> walk_forward(HistoricalVaR(quantile=0.25), [-1.0, 2.0, 0.0, 1.0, -5.0, 3.0], min_train=4)
+       realized  VaR   ES
+    4      -5.0  1.0  1.0
+    5       3.0  1.0  4.2
+    """
+    model = _at_horizon(model, horizon)
+    known = known_rows(returns, weights, exog)
+    _check_lengths(len(known), horizon, min_train, window)
+    X, y = split_xy(_dated(known), horizon)
+    if window is None:
+        model, X = _take_features(model, X)
+    walk = _Walk(
+        model, X, y, horizon, min_train - 1, window, check_count(refit_every, "refit_every")
+    )
+
+    refits = range(walk.first, len(X), refit_every)
+    runs = Parallel(n_jobs=n_jobs)(
+        delayed(walk.run)(refits[start : start + _RUN_LENGTH])
+        for start in range(0, len(refits), _RUN_LENGTH)
+    )
+    result = pd.concat([run.risk for run in runs]).set_axis(known.index[walk.first + horizon :])
+    result.insert(0, "realized", y.to_numpy()[walk.first :])
+    failures = {known.index[row]: cause for run in runs for row, cause in run.failures.items()}
+    result.attrs = {"quantile": quantile_of(model), "horizon": horizon}
+    result.attrs["failed_refits"] = [row_label(label) for label in failures]
+
+    for message, category in {k: v for run in runs for k, v in run.warned.items()}.items():
+        warnings.warn(message, category, stacklevel=2)
+    if failures:
+        label, cause = next(iter(failures.items()))
+        warnings.warn(
+            f"{len(failures)} of {len(refits)} refits failed, and the last good model was kept. "
+            f"The first, at {row_label(label)}: {cause}",
+            SkvarWarning,
+            stacklevel=2,
+        )
+    return result
+
+
+def _at_horizon(model: Any, horizon: int) -> Any:
+    check_count(horizon, "horizon")
+    for level in np.ravel(np.array(quantile_of(model), dtype=object)):
+        check_tail(level)
+    for part in parts(model):
+        # Quietly giving one day to someone who built a ten-day model would be a wrong number.
+        if hasattr(part, "predict_risk") and horizon == 1 and getattr(part, "horizon", 1) != 1:
+            raise ValueError(
+                f"The model has horizon={part.horizon}, but the call asks for 1. "
+                f"Pass horizon={part.horizon} to the call, which sets it on the model."
+            )
+    return configured(model, horizon=horizon)
+
+
+def _check_lengths(count: int, horizon: int, min_train: int, window: int | None) -> None:
+    check_count(min_train, "min_train", horizon + 1)
+    if window is not None:
+        check_count(window, "window", horizon + 1)
+    if count < min_train + horizon:
+        raise ValueError(
+            f"Too few returns: min_train={min_train} and horizon={horizon} need at least "
+            f"{min_train + horizon}, and there are {count}."
+        )
+
+
+def _dated(rows: pd.DataFrame) -> pd.DataFrame:
+    """Give undated rows made-up dates, so that no step has to guess where they belong."""
+    if dates_of(rows.index) is not None:
+        return rows
+    return rows.set_axis(pd.date_range("2000-01-01", periods=len(rows), freq="s"))
+
+
+def _take_features(model: Any, X: pd.DataFrame) -> tuple[Any, pd.DataFrame]:
+    """Run a leading LagFeatures once: it learns nothing, and no row looks at a later one."""
+    if type(model) is Pipeline and type(model.steps[0][1]) is LagFeatures:
+        return (model[1:] if len(model) > 2 else model[1]), model[0].fit_transform(X)
+    return model, X
+
+
+@dataclass
+class _Run:
+    """What a run of refits gave."""
+
+    risk: pd.DataFrame
+    failures: dict[int, str] = field(default_factory=dict)
+    warned: dict[str, type[Warning]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class _Walk:
+    """A walk's data and rules. A refit is named by the row at whose close it is made."""
+
+    model: Any
+    X: pd.DataFrame
+    y: pd.Series
+    horizon: int
+    first: int
+    window: int | None
+    step: int
+
+    def run(self, refits: range) -> _Run:
+        pieces, failures = [], {}
+        current, stale = start_warm(clone(self.model)), None
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            warnings.simplefilter("error", SmallSampleWarning)
+            for row in refits:
+                try:
+                    self._fit(current, row)
+                except Exception as error:
+                    if row == self.first:
+                        raise self._explained(error) from None
+                    failures[row] = f"{type(error).__name__}: {error}"
+                    current, stale = start_warm(clone(self.model)), stale or self._last_good(row)
+                else:
+                    stale = None
+                risk = self._predict(*(stale or (current, row)), row)
+                pieces.append(risk[1])
+        table = pd.DataFrame(np.vstack(pieces), columns=risk[0])
+        return _Run(table, failures, {str(w.message): w.category for w in caught})
+
+    def _fit(self, model: Any, row: int) -> Any:
+        start = 0 if self.window is None else max(0, row + 1 - self.window)
+        stop = row + 1 - self.horizon
+        model.fit(self.X.iloc[start:stop], self.y.iloc[start:stop])
+        return model
+
+    def _predict(self, model: Any, fitted_at: int, row: int) -> tuple[pd.Index, np.ndarray]:
+        """Feed every row since the training data ended, and keep those from `row` on."""
+        start = fitted_at + 1 - self.horizon
+        risk = predict_risk(model, self.X.iloc[start : row + self.step])
+        return risk.columns, risk.to_numpy()[row - start :]
+
+    def _last_good(self, row: int) -> tuple[Any, int]:
+        """Fit it again: the failure may have damaged it, or another process may hold it."""
+        while True:
+            row -= self.step
+            try:
+                return self._fit(clone(self.model), row), row
+            except Exception as error:
+                if row == self.first:
+                    raise self._explained(error) from None
+
+    @staticmethod
+    def _explained(error: Exception) -> Exception:
+        if isinstance(error, SmallSampleWarning):
+            return ValueError(f"{error} Raise min_train or the window, or the quantile.")
+        return error

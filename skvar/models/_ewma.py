@@ -1,0 +1,50 @@
+"""RiskMetrics."""
+
+import numpy as np
+
+from skvar.core._base import ReturnsEstimator
+from skvar.core._rows import Rows
+from skvar.core._sklearn import FRACTION
+from skvar.core._smoothing import ewma, memory_of
+from skvar.core._typing import Floats
+from skvar.measures._distributions import normal_tail
+
+
+class EWMAVaR(ReturnsEstimator):
+    """Normal returns with zero mean and an exponentially weighted variance (RiskMetrics, 1996).
+
+    Tomorrow's variance is the mean of the squared returns so far, today's included, weighted by
+    decay ** age. Real tails are fatter than the normal's, so expect too many exceptions at 1%.
+
+    Parameters
+    ----------
+    quantile : float
+        The tail probability.
+    decay : float
+        The weight of yesterday's variance in today's.
+    horizon : int
+        Periods ahead, by the square root of time.
+
+    Examples
+    --------
+    >>> from skvar import forecast
+    >>> forecast(EWMAVaR(), [1.0, -1.0] * 100).round(3).to_dict()
+    {'VaR': 2.326, 'ES': 2.665}
+    """
+
+    _parameter_constraints = {**ReturnsEstimator._parameter_constraints, "decay": [FRACTION]}
+
+    def __init__(self, *, quantile: float = 0.01, decay: float = 0.94, horizon: int = 1) -> None:
+        self.quantile = quantile
+        self.decay = decay
+        self.horizon = horizon
+
+    def _fit(self, rows: Rows, y: Floats) -> None:
+        """There is nothing to estimate."""
+
+    def _predict_tail(self, rows: Rows) -> tuple[Floats, Floats]:
+        returns = self._returns(rows, memory_of(self.decay))
+        variance = ewma(returns**2, self.decay, 0.0, 0.0)[-len(rows) :]
+        volatility = np.sqrt(self.horizon * variance)
+        bound, mean = normal_tail(self.quantile)
+        return bound * volatility, mean * volatility

@@ -1,0 +1,77 @@
+"""Historical simulation."""
+
+import math
+
+import numpy as np
+
+from skvar.core._base import ReturnsEstimator
+from skvar.core._guards import warn_if_too_few
+from skvar.core._rows import Rows
+from skvar.core._sklearn import COUNT, FRACTION, Options, Real
+from skvar.core._typing import Floats
+from skvar.measures._sample import ROUNDING
+from skvar.solvers._rolling import rolling_tail
+
+
+class HistoricalVaR(ReturnsEstimator):
+    """VaR and ES of the latest returns, taken as they are.
+
+    Parameters
+    ----------
+    quantile : float
+        The tail probability.
+    window : int or None
+        How many returns to look at, the latest included. None uses all so far.
+    decay : float or None
+        Weight each return by decay ** age (Boudoukh, Richardson and Whitelaw, 1998).
+    interpolate : bool
+        False takes the ceil(n * quantile)-th smallest return. True interpolates between
+        neighbours, as `numpy.quantile` and a spreadsheet's PERCENTILE do. ES is the exact mean of
+        the tail either way.
+    horizon : int
+        Periods ahead, by the square root of time.
+
+    Examples
+    --------
+    >>> from skvar import forecast
+    >>> forecast(HistoricalVaR(quantile=0.25), [-4.0, -3.0, -2.0, -1.0, 0.0]).to_dict()
+    {'VaR': 3.0, 'ES': 3.8}
+    """
+
+    _parameter_constraints = {
+        **ReturnsEstimator._parameter_constraints,
+        "window": [COUNT, None],
+        "decay": [FRACTION, Options(Real, {1}), None],
+        "interpolate": ["boolean"],
+    }
+
+    def __init__(
+        self,
+        *,
+        quantile: float = 0.01,
+        window: int | None = 250,
+        decay: float | None = None,
+        interpolate: bool = False,
+        horizon: int = 1,
+    ) -> None:
+        self.quantile = quantile
+        self.window = window
+        self.decay = decay
+        self.interpolate = interpolate
+        self.horizon = horizon
+
+    def _fit(self, rows: Rows, y: Floats) -> None:
+        if self.window is not None and self.window <= len(rows):
+            warn_if_too_few(self.window, self.quantile, "rows in the window")
+
+    def _predict_tail(self, rows: Rows) -> tuple[Floats, Floats]:
+        returns = self._returns(rows, self.window or math.ceil(1 / self.quantile))
+        weights = np.ones(min(self.window or len(returns), len(returns)))
+        if self.decay is not None:
+            weights = float(self.decay) ** np.arange(len(weights))
+            weights = weights[weights > 1e-18]  # older rows are lost in rounding
+        first = len(returns) - len(rows)
+        bound, mean = rolling_tail(
+            returns, first, weights, float(self.quantile), ROUNDING, bool(self.interpolate)
+        )
+        return bound * math.sqrt(self.horizon), mean * math.sqrt(self.horizon)
