@@ -1,0 +1,129 @@
+"""What `backtest` returns."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+
+def confidence(quantile: float) -> str:
+    """The level as people say it: "99%" for 0.01."""
+    return f"{100 * (1 - quantile):.10g}%"
+
+
+def pvalue_text(pvalue: float) -> str:
+    if math.isnan(pvalue):
+        return "-"
+    return "<0.001" if pvalue < 0.001 else f"{pvalue:.3f}"
+
+
+def statistic_text(statistic: float) -> str:
+    return "-" if math.isnan(statistic) else f"{statistic + 0.0:.4g}"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class BacktestResult:
+    """The evidence on one series of forecasts. Print it for a summary.
+
+    Attributes
+    ----------
+    tests : DataFrame
+        A row a test: `statistic`, `pvalue`, `result` ("pass", "reject" or "untested"), `verdict`
+        in words, the `method` of the p-value, and the textbook `asymptotic_pvalue` if any.
+    days, exceptions : int
+        The number of forecasts, and of losses above VaR.
+    zone : {"green", "yellow", "red"}
+        The Basel traffic light of the last 250 rows.
+    multiplier : float or None
+        Basel's 1996 capital multiplier, 3 to 4. Only 250 days of one-day 99% VaR have one.
+    scores : dict
+        The mean `pinball` loss and, where their forecasts allow, the `fz0` and `expectile` losses.
+    quantile, horizon, significance
+        As passed to `backtest`.
+    """
+
+    tests: pd.DataFrame
+    days: int
+    exceptions: int
+    zone: str
+    multiplier: float | None
+    scores: dict[str, float]
+    quantile: float
+    horizon: int
+    significance: float
+
+    @property
+    def expected(self) -> float:
+        """The mean number of exceptions of a correct model."""
+        return self.days * self.quantile
+
+    @property
+    def coverage_passes(self) -> bool:
+        """Whether the number of exceptions fits the level, by Kupiec's test."""
+        return self.tests.at["kupiec", "result"] == "pass"
+
+    @property
+    def rejections(self) -> list[str]:
+        """The tests that reject, the strongest evidence first."""
+        rejected = self.tests[self.tests["result"] == "reject"]
+        return list(rejected.sort_values("pvalue", kind="stable").index)
+
+    @property
+    def pvalue(self) -> float:
+        """One p-value for the whole table: the smallest, times the number of tests computed."""
+        pvalues = self.tests["pvalue"].dropna()
+        return min(1.0, float(pvalues.min()) * len(pvalues))
+
+    @property
+    def status(self) -> str:
+        """One word for it all: "rejected", "doubtful", "inconclusive" or "passed".
+
+        Among a dozen tests one often rejects by chance. So "rejected" needs the table's joint
+        `pvalue` to be significant, or a red light; a lone rejection or a yellow light is
+        "doubtful". "inconclusive" means too few independent periods to expect one exception.
+        """
+        if self.pvalue <= self.significance or self.zone == "red":
+            return "rejected"
+        if self.rejections or self.zone == "yellow":
+            return "doubtful"
+        return "passed" if self.expected / self.horizon > 1 - 1e-9 else "inconclusive"
+
+    @property
+    def verdict(self) -> str:
+        """The reason for `status`, in a sentence or two."""
+        computed, failed = int(self.tests["pvalue"].count()), self.rejections
+        if self.status == "inconclusive":
+            return "There are too few periods to judge a tail this far out."
+        if not failed:
+            light = "" if self.zone == "green" else f", but the traffic light is {self.zone}"
+            return f"None of {computed} tests rejects the forecasts{light}."
+        tally = f"{len(failed)} of {computed} tests reject{'s' * (len(failed) == 1)}"
+        weight = "too strongly to be chance" if self.status == "rejected" else "which may be chance"
+        return f"{tally}, {weight}. {self.tests.at[failed[0], 'verdict']}"
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything as plain Python types."""
+        names = (
+            "days exceptions expected quantile horizon significance zone multiplier "
+            "coverage_passes status pvalue verdict"
+        )
+        summary = {name: getattr(self, name) for name in names.split()}
+        return summary | self.scores | {"tests": self.tests.to_dict(orient="index")}
+
+    def __repr__(self) -> str:
+        width = max(map(len, self.tests.index))
+        lines = [
+            f"{confidence(self.quantile)} VaR, {self.days:,} forecasts: {self.exceptions:,} "
+            f"exception{'s' * (self.exceptions != 1)}, {self.expected:,.1f} expected, "
+            f"{self.zone} zone.",
+            f"{self.status.capitalize()}. {self.verdict}",
+            "",
+            f"{'test':{width}}  statistic  p-value  result    verdict",
+        ]
+        lines += [
+            f"{row.Index:{width}}  {statistic_text(row.statistic):>9}  "
+            f"{pvalue_text(row.pvalue):>7}  {row.result:8}  {row.verdict}"
+            for row in self.tests.itertuples()
+        ]
+        return "\n".join(lines)

@@ -1,0 +1,58 @@
+"""The Basel traffic light, on the last day or on every day."""
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from skvar.core._typing import Bools
+
+WINDOW = 250
+ZONES = ("green", "yellow", "red")
+
+# By number of exceptions, from 4 or fewer to 10 or more.
+_MULTIPLIERS_1996 = (3.0, 3.4, 3.5, 3.65, 3.75, 3.85, 4.0)
+_MULTIPLIERS_FRTB = (1.5, 1.7, 1.76, 1.83, 1.88, 1.92, 2.0)
+
+
+def zone_starts(days: int, quantile: float, horizon: int) -> tuple[int, int]:
+    """The counts at which yellow and red begin, in a window of `days` rows.
+
+    Basel starts them where P(count or fewer) reaches 95% and 99.99%. Overlapping forecasts are
+    counted in the worst of their non-overlapping series, so the bounds allow for that choice.
+    """
+    counts = np.arange(1, days + 2)
+    if horizon == 1:
+        tail = stats.binom.sf(counts, days, quantile)
+    else:
+        tail = _chance_of_reaching(counts, days, quantile, horizon)
+    return int(counts[(tail <= 0.05).argmax()]), int(counts[(tail <= 1e-4).argmax()])
+
+
+def _chance_of_reaching(count: np.ndarray, days: int, quantile: float, horizon: int) -> np.ndarray:
+    longest = -(-days // horizon)
+    return np.minimum(min(horizon, days) * stats.binom.sf(count - 1, longest, quantile), 1.0)
+
+
+def rolling_light(hit: Bools, quantile: float, horizon: int) -> pd.DataFrame:
+    """`exceptions`, `pvalue` and `zone` of each full window, or of all rows if there are fewer."""
+    days = min(WINDOW, len(hit))
+    windows = np.lib.stride_tricks.sliding_window_view(hit, days)
+    counts = np.zeros(len(windows), dtype=np.int64)
+    for start in range(min(horizon, days)):
+        np.maximum(counts, windows[:, start::horizon].sum(axis=1), out=counts)
+    zone = np.searchsorted(zone_starts(days, quantile, horizon), counts, side="right")
+    return pd.DataFrame(
+        {
+            "exceptions": counts,
+            "pvalue": _chance_of_reaching(np.arange(days + 1), days, quantile, horizon)[counts],
+            "zone": np.array(ZONES)[zone],
+        }
+    )
+
+
+def multipliers(count: int, days: int, quantile: float, horizon: int) -> tuple[float, float] | None:
+    """The capital multipliers of 1996 and of FRTB, defined for a year of one-day 99% VaR only."""
+    if days < WINDOW or horizon != 1 or not np.isclose(quantile, 0.01):
+        return None
+    step = min(max(count, 4), 10) - 4
+    return _MULTIPLIERS_1996[step], _MULTIPLIERS_FRTB[step]
