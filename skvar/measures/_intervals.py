@@ -1,0 +1,160 @@
+"""How far the VaR and ES of a sample may be from those of its source."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from skvar.core._checks import check_choice, check_count, check_quantile, check_sample, check_tail
+from skvar.core._exceptions import SmallSampleWarning
+from skvar.core._typing import Floats
+from skvar.measures._sample import tail_rank
+
+# The lower limit, the upper limit and the standard error.
+Interval = tuple[float, float, float]
+
+_FEWEST_IN_TAIL = 10
+_VALUES_AT_ONCE = 2_000_000
+
+
+def confidence_intervals(
+    x: Any,
+    quantile: float = 0.01,
+    *,
+    confidence: float = 0.95,
+    method: str = "bootstrap",
+    n_resamples: int = 2000,
+    block_size: int | None = None,
+    random_state: Any = 0,
+) -> pd.DataFrame:
+    """Two-sided confidence intervals for `value_at_risk` and `expected_shortfall`.
+
+    The interval for ES needs a finite variance. Fewer than 10 values in the tail give a warning,
+    since no method can see losses that the sample lacks.
+
+    Parameters
+    ----------
+    x : array-like
+        Returns or profits; in time order for `"block"`.
+    quantile : float
+        The tail probability.
+    confidence : float
+        The probability that an interval holds the true value.
+    method : {"bootstrap", "block", "asymptotic"}
+        `"bootstrap"` resamples single values, and `"block"` circular runs of them, which allows
+        for volatility clustering. Both give a percentile interval for VaR and a studentised one
+        for ES. `"asymptotic"` assumes independence: for VaR it takes the sample quantiles at
+        quantile ± z √(quantile (1 - quantile) / n), for ES a normal interval shifted for skewness.
+    n_resamples : int
+    block_size : int, optional
+        For `"block"`; by default √n.
+    random_state : int, Generator or None
+
+    Returns
+    -------
+    DataFrame
+        Rows `VaR` and `ES`; columns `estimate`, `lower`, `upper` and `standard_error`.
+
+    Examples
+    --------
+    >>> x = np.random.default_rng(0).normal(size=100_000)
+    >>> confidence_intervals(x, 0.05, method="asymptotic").round(1)
+         estimate  lower  upper  standard_error
+    VaR       1.6    1.6    1.7             0.0
+    ES        2.1    2.0    2.1             0.0
+    """
+    sample, level = check_sample(x), check_tail(quantile)
+    side = (1 - check_quantile(confidence, "confidence")) / 2
+    size = _block_size(len(sample), method, block_size)
+    check_count(n_resamples, "n_resamples", minimum=math.ceil(1 / side - 1e-9))
+    _check_tail_count(len(sample), level)
+    if method == "asymptotic":
+        var, es = _asymptotic(sample, level, side)
+    else:
+        var, es = _bootstrap(sample, level, side, size, n_resamples, random_state)
+    estimate = _statistics(sample[None], level, 1)[:2, 0]
+    table = pd.DataFrame([var, es], ["VaR", "ES"], ["lower", "upper", "standard_error"])
+    table.insert(0, "estimate", estimate)
+    # ES is never below VaR, and an interval holds its own estimate.
+    table["lower"] = np.minimum(table["lower"].cummax(), estimate)
+    table["upper"] = np.maximum(table["upper"].cummax(), estimate)
+    return table + 0.0
+
+
+def _block_size(count: int, method: str, given: int | None) -> int:
+    if check_choice(method, "method", ("bootstrap", "block", "asymptotic")) != "block":
+        if given is not None:
+            raise ValueError('block_size applies to method="block" only.')
+        return 1
+    if given is not None and check_count(given, "block_size") > count // 2:
+        raise ValueError(f"block_size must be at most half of the {count} values; got {given}.")
+    return int(given or math.isqrt(count))
+
+
+def _check_tail_count(count: int, quantile: float) -> None:
+    rank = tail_rank(count, quantile)
+    if rank < 2:
+        raise ValueError(
+            f"An interval needs more than one value in the tail: at quantile={quantile:g} that is "
+            f"over {1 / quantile:.0f} values; got {count}."
+        )
+    if rank < _FEWEST_IN_TAIL:
+        warnings.warn(
+            f"Only {rank} of the {count} values lie in the tail, so the intervals are too narrow.",
+            SmallSampleWarning,
+            stacklevel=3,
+        )
+
+
+def _statistics(samples: Floats, quantile: float, block_size: int) -> Floats:
+    """For each row: VaR, ES, and the standard error of ES from the sums over its blocks."""
+    count = samples.shape[1]
+    place = tail_rank(count, quantile) - 1
+    bound = np.partition(samples, place, axis=1)[:, place]
+    excess = np.maximum(bound[:, None] - samples, 0)
+    mean = excess.mean(axis=1)
+    excess -= mean[:, None]
+    if block_size > 1:
+        excess = np.add.reduceat(excess, np.arange(0, count, block_size), axis=1)
+    error = np.sqrt(np.einsum("ij,ij->i", excess, excess)) / (count * quantile)
+    return np.array([-bound, mean / quantile - bound, error])
+
+
+def _asymptotic(x: Floats, quantile: float, side: float) -> tuple[Interval, Interval]:
+    z = -float(special.ndtri(side))
+    var, es, error = _statistics(x[None], quantile, 1)[:, 0]
+    spread = math.sqrt(quantile * (1 - quantile) / len(x))
+    # Reading the sample at both ends spares an estimate of the density.
+    levels = np.clip(quantile + spread * np.array([z, -z, 1.96, -1.96]), 0, 1)
+    low, high, near, far = -np.quantile(x, levels, method="weibull")
+    var_error = spread * (far - near) / (levels[2] - levels[3])
+    # Johnson's (1978) shift: a sample that lacks the large losses also understates its error.
+    influence = np.maximum(-var - x, 0) / (len(x) * quantile * (error or 1.0))
+    centre = es + error * np.sum((influence - influence.mean()) ** 3) * (2 * z * z + 1) / 6
+    return (low, high, var_error), (centre - z * error, centre + z * error, error)
+
+
+def _bootstrap(
+    x: Floats, quantile: float, side: float, block_size: int, count: int, random_state: Any
+) -> tuple[Interval, Interval]:
+    rng = np.random.default_rng(random_state)
+    blocks = np.lib.stride_tricks.sliding_window_view(np.append(x, x[: block_size - 1]), block_size)
+    per_sample, at_once = -(-len(x) // block_size), max(1, _VALUES_AT_ONCE // len(x))
+    results = []
+    for done in range(0, count, at_once):
+        starts = rng.integers(len(x), size=(min(at_once, count - done), per_sample))
+        samples = blocks[starts].reshape(len(starts), -1)[:, : len(x)]
+        results.append(_statistics(samples, quantile, block_size))
+    var, es, errors = np.hstack(results)
+    _, estimate, error = _statistics(x[None], quantile, block_size)[:, 0]
+    if error > 0:
+        # A resample whose tail is one repeated value has no error, and would make a limit infinite.
+        es_limits = estimate - error * (es - estimate) / np.maximum(errors, error / 5)
+    else:
+        es_limits = es
+    var_low, var_high = np.quantile(var, [side, 1 - side])
+    es_low, es_high = np.quantile(es_limits, [side, 1 - side])
+    return (var_low, var_high, var.std(ddof=1)), (es_low, es_high, es.std(ddof=1))

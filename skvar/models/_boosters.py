@@ -1,0 +1,142 @@
+"""LightGBM and XGBoost behind one interface. A fitted booster is kept in its library's text form.
+
+Both get ranks for features, and a target whose quantile is already zero.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from skvar.core._typing import Floats
+
+
+class Batch(NamedTuple):
+    """Rows in time order."""
+
+    X: np.ndarray
+    y: Floats
+    weights: Floats
+
+    def part(self, rows: slice) -> "Batch":
+        return Batch(self.X[rows], self.y[rows], self.weights[rows])
+
+
+@dataclass(frozen=True)
+class Booster:
+    """The settings that the two libraries have in common."""
+
+    quantile: float
+    learning_rate: float
+    max_depth: int
+    min_samples_leaf: int
+    subsample: float
+    max_features: float
+    threads: int
+    seed: int
+
+
+class LightGBM(Booster):
+    def _train(self, batch: Batch, rounds: int, held: Batch | None = None, **options: Any) -> Any:
+        import lightgbm
+
+        def dataset(rows: Batch, reference: Any = None) -> Any:
+            weights = rows.weights if np.ptp(rows.weights) else None
+            return lightgbm.Dataset(rows.X, rows.y, weight=weights, reference=reference)
+
+        parameters = {
+            "objective": "quantile",
+            "alpha": self.quantile,
+            "boost_from_average": False,
+            "learning_rate": self.learning_rate,
+            "max_depth": self.max_depth,
+            "num_leaves": 2 ** min(self.max_depth, 10),
+            "min_data_in_leaf": self.min_samples_leaf,
+            "feature_pre_filter": False,
+            "bagging_fraction": self.subsample,
+            "bagging_freq": 1,
+            "feature_fraction": self.max_features,
+            "num_threads": self.threads,
+            "seed": self.seed,
+            "deterministic": True,
+            "force_col_wise": True,
+            "verbosity": -1,
+        }
+        training = dataset(batch)
+        watched = [] if held is None else [dataset(held, training)]
+        return lightgbm.train(parameters, training, rounds, valid_sets=watched, **options)
+
+    def losses(self, batch: Batch, held: Batch, rounds: int, patience: int) -> list[float]:
+        """The pinball loss on `held` after each round, until it stops falling."""
+        import lightgbm
+
+        log: dict[str, Any] = {}
+        stop = lightgbm.early_stopping(patience, verbose=False)
+        self._train(batch, rounds, held, callbacks=[lightgbm.record_evaluation(log), stop])
+        return log["valid_0"]["quantile"]
+
+    def fit(self, batch: Batch, rounds: int) -> tuple[str, Floats]:
+        """The model as text, and each feature's gain."""
+        booster = self._train(batch, rounds)
+        return booster.model_to_string(), booster.feature_importance("gain")
+
+    @staticmethod
+    def predict(text: str, X: np.ndarray) -> Floats:
+        import lightgbm
+
+        return np.asarray(lightgbm.Booster(model_str=text).predict(X, num_threads=1))
+
+
+def _xgboost() -> Any:
+    try:
+        import xgboost
+    except ImportError as error:
+        raise ImportError(
+            'backend="xgboost" needs XGBoost, which is optional: pip install xgboost'
+        ) from error
+    return xgboost
+
+
+class XGBoost(Booster):
+    def _matrix(self, rows: Batch) -> Any:
+        weights = rows.weights if np.ptp(rows.weights) else None
+        return _xgboost().DMatrix(rows.X, rows.y, weight=weights, nthread=self.threads)
+
+    def _train(self, batch: Batch, rounds: int, **options: Any) -> Any:
+        parameters = {
+            "objective": "reg:quantileerror",
+            "quantile_alpha": self.quantile,
+            "base_score": 0.0,
+            "learning_rate": self.learning_rate,
+            "max_depth": self.max_depth,
+            # Every row has a Hessian of one, so this counts rows.
+            "min_child_weight": self.min_samples_leaf,
+            "subsample": self.subsample,
+            "colsample_bytree": self.max_features,
+            "nthread": self.threads,
+            "seed": self.seed,
+        }
+        matrix = self._matrix(batch)
+        return _xgboost().train(parameters, matrix, rounds, verbose_eval=False, **options)
+
+    def losses(self, batch: Batch, held: Batch, rounds: int, patience: int) -> list[float]:
+        """The pinball loss on `held` after each round, until it stops falling."""
+        log: dict[str, Any] = {}
+        watched = [(self._matrix(held), "held")]
+        self._train(batch, rounds, evals=watched, evals_result=log, early_stopping_rounds=patience)
+        return log["held"]["quantile"]
+
+    def fit(self, batch: Batch, rounds: int) -> tuple[str, Floats]:
+        """The model as text, and each feature's gain."""
+        booster = self._train(batch, rounds)
+        gains = booster.get_score(importance_type="total_gain")
+        by_column = np.array([gains.get(f"f{column}", 0.0) for column in range(batch.X.shape[1])])
+        return booster.save_raw("json").decode(), by_column
+
+    @staticmethod
+    def predict(text: str, X: np.ndarray) -> Floats:
+        booster = _xgboost().Booster({"nthread": 1}, model_file=bytearray(text.encode()))
+        return booster.inplace_predict(X).astype(np.float64)
+
+
+BACKENDS: dict[str, type[LightGBM] | type[XGBoost]] = {"lightgbm": LightGBM, "xgboost": XGBoost}

@@ -1,0 +1,115 @@
+"""The quantile regression forest."""
+
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+
+from skvar.core._rows import Rows
+from skvar.core._sklearn import COUNT, StrOptions
+from skvar.core._typing import Floats
+from skvar.measures._sample import ROUNDING
+from skvar.models._partition import PartitionEstimator
+from skvar.models._ranks import SHARE, leaf_size
+from skvar.models._weights import weighted_rows
+from skvar.solvers._trees import neighbour_tails
+
+
+class QuantileForest(PartitionEstimator):
+    """Meinshausen's (2006) forest: VaR and ES of the training outcomes, weighted by nearness.
+
+    Each tree spreads an equal weight over all the training rows that share a leaf with the new
+    row. Splits separate rows whose outcomes differ in level, spread or tail. Any horizon is
+    learned directly from `y`. The forecast never lies beyond the worst training outcome.
+
+    Parameters
+    ----------
+    quantile : float, default=0.01
+        The tail probability.
+    n_estimators : int, default=100
+        The number of trees.
+    max_depth : int, optional
+        By default only the size of the leaves limits the trees.
+    min_samples_leaf : int, optional
+        The least rows of a tree's own sample in a leaf. By default half of 1 / quantile, 50 at
+        1%, and at least 20.
+    max_features : int, float, {"sqrt", "log2"} or None, default=0.33
+        The number or share of the features tried at each split.
+    max_samples : float, default=0.5
+        The size of each tree's bootstrap sample, as a share of the rows.
+    n_jobs : int, optional
+        Threads that grow the trees. The result does not depend on it.
+    random_state : int, RandomState or None, default=0
+
+    Attributes
+    ----------
+    feature_importances_ : ndarray
+        Each feature's share of the gain from all splits.
+
+    Examples
+    --------
+    >>> X = np.repeat([[1.0], [3.0]], 101, axis=0)
+    >>> y = X[:, 0] * np.tile(np.arange(-50, 51), 2)
+    >>> QuantileForest(quantile=0.05).fit(X, y).predict([[1.0], [3.0]])
+    array([ -45., -135.])
+    """
+
+    _parameter_constraints = {
+        **PartitionEstimator._parameter_constraints,
+        "n_estimators": [COUNT],
+        "max_features": [COUNT, SHARE, StrOptions({"sqrt", "log2"}), None],
+        "max_samples": [SHARE],
+        "n_jobs": [Integral, None],
+    }
+
+    def __init__(
+        self,
+        *,
+        quantile: float = 0.01,
+        n_estimators: int = 100,
+        max_depth: int | None = None,
+        min_samples_leaf: int | None = None,
+        max_features: float | str | None = 0.33,
+        max_samples: float = 0.5,
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+    ) -> None:
+        self.quantile = quantile
+        self.n_estimators = n_estimators
+        self.max_depth = max_depth
+        self.min_samples_leaf = min_samples_leaf
+        self.max_features = max_features
+        self.max_samples = max_samples
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Fit to any features `X` and the outcomes `y` that follow them."""
+        from sklearn.ensemble import RandomForestRegressor
+
+        values, target, weights = weighted_rows(*self._start_fit(X, y), sample_weight)
+        grower = RandomForestRegressor(
+            n_estimators=self.n_estimators,
+            max_depth=self.max_depth,
+            min_samples_leaf=leaf_size(self.min_samples_leaf, self.quantile, exceptions=0.5),
+            max_features=self.max_features,
+            max_samples=max(1, round(self.max_samples * len(target))),
+            n_jobs=self.n_jobs,
+            random_state=self.random_state,
+        )
+        order = np.argsort(target, kind="stable")
+        self.leaves_ = self._grow(grower, values, target, weights)[order]
+        self.outcomes_, self.weights_ = target[order], weights[order]
+        self.mass_ = np.bincount(self.leaves_.ravel(), np.repeat(self.weights_, self.n_estimators))
+        return self
+
+    def _predict_tail(self, rows: Rows) -> tuple[Floats, Floats]:
+        bound, excess = neighbour_tails(
+            self._leaves(rows.values),
+            self.leaves_,
+            self.outcomes_,
+            self.weights_,
+            self.mass_,
+            self.quantile * ROUNDING,
+        )
+        return bound, bound - excess / self.quantile

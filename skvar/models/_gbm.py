@@ -1,0 +1,174 @@
+"""Gradient boosting on the pinball loss."""
+
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+from joblib import effective_n_jobs
+from sklearn.utils import check_random_state
+
+from skvar.core._base import RiskEstimator, pinball
+from skvar.core._rows import Rows
+from skvar.core._sklearn import COUNT, FRACTION, StrOptions
+from skvar.core._typing import Floats
+from skvar.measures._sample import sample_tail
+from skvar.models._boosters import BACKENDS, Batch, LightGBM, XGBoost
+from skvar.models._ranks import SHARE, find_cuts, leaf_size, to_ranks
+from skvar.models._shortfall import fit_shortfall, tail_mean
+from skvar.models._weights import weighted_rows
+
+# With the ranks in no more bins than the libraries keep, they bin nothing themselves.
+_CUTS = 254
+
+
+class QuantileGBM(RiskEstimator):
+    """Boosted trees on the pinball loss, with defaults for the far tail.
+
+    Boosting starts from the sample quantile. The number of trees is chosen on the latest rows,
+    and the model is then fitted to all of them. ES is a multiple of the quantile, fitted in a
+    second step. Any horizon is learned directly from `y`. On returns it does best inside
+    `VolatilityFiltered`, since trees cannot extrapolate to a volatility that they have not seen.
+
+    Parameters
+    ----------
+    quantile : float, default=0.01
+        The tail probability.
+    backend : {"lightgbm", "xgboost"}, default="lightgbm"
+        XGBoost is installed separately.
+    n_estimators : int, default=300
+        The most trees.
+    learning_rate : float, default=0.05
+    max_depth : int, default=2
+    min_samples_leaf : int, optional
+        By default enough rows to expect two exceptions, 200 at 1%, and at least 20.
+    subsample, max_features : float, default=1.0
+        The shares of the rows and of the features that each tree sees.
+    validation_fraction : float or None, default=0.25
+        The share of the rows, taken from the end, that decides when to stop. None grows all
+        `n_estimators` trees.
+    n_iter_no_change : int, default=30
+        Stop after this many trees without a lower loss on those rows.
+    n_jobs : int, optional
+        Threads; one by default.
+    random_state : int, RandomState or None, default=0
+
+    Attributes
+    ----------
+    n_estimators_ : int
+        The number of boosting rounds. With 0 the forecast is the sample quantile.
+    feature_importances_ : ndarray
+        Each feature's share of the gain from all splits.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.uniform(1, 3, size=(5000, 2))
+    >>> model = QuantileGBM(quantile=0.05).fit(X, X[:, 1] * rng.normal(size=5000))
+    >>> int(model.feature_importances_.argmax())
+    1
+    """
+
+    _parameter_constraints = {
+        **RiskEstimator._parameter_constraints,
+        "backend": [StrOptions(set(BACKENDS))],
+        "n_estimators": [COUNT],
+        "learning_rate": [SHARE],
+        "max_depth": [COUNT],
+        "min_samples_leaf": [COUNT, None],
+        "subsample": [SHARE],
+        "max_features": [SHARE],
+        "validation_fraction": [FRACTION, None],
+        "n_iter_no_change": [COUNT],
+        "n_jobs": [Integral, None],
+        "random_state": ["random_state"],
+    }
+
+    def __init__(
+        self,
+        *,
+        quantile: float = 0.01,
+        backend: str = "lightgbm",
+        n_estimators: int = 300,
+        learning_rate: float = 0.05,
+        max_depth: int = 2,
+        min_samples_leaf: int | None = None,
+        subsample: float = 1.0,
+        max_features: float = 1.0,
+        validation_fraction: float | None = 0.25,
+        n_iter_no_change: int = 30,
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+    ) -> None:
+        self.quantile = quantile
+        self.backend = backend
+        self.n_estimators = n_estimators
+        self.learning_rate = learning_rate
+        self.max_depth = max_depth
+        self.min_samples_leaf = min_samples_leaf
+        self.subsample = subsample
+        self.max_features = max_features
+        self.validation_fraction = validation_fraction
+        self.n_iter_no_change = n_iter_no_change
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Fit to any features `X`, oldest first, and the outcomes `y` that follow them."""
+        values, target, weights = weighted_rows(*self._start_fit(X, y), sample_weight)
+        self.cuts_ = [find_cuts(column, _CUTS) for column in values.T]
+        self.start_ = sample_tail(target, self.quantile, weights)[0]
+        self.scale_ = float(np.average(np.abs(target - self.start_), weights=weights))
+        scaled = (target - self.start_) / (self.scale_ or 1.0)
+        # Single precision, which the libraries use anyway, wipes out the last trace of the units.
+        batch = Batch(
+            to_ranks(values, self.cuts_), scaled.astype(np.float32).astype(float), weights
+        )
+        booster = self._booster()
+        self.n_estimators_ = self._rounds(booster, batch)
+        self.booster_, gains = "", np.zeros(values.shape[1])
+        if self.n_estimators_:
+            self.booster_, gains = booster.fit(batch, self.n_estimators_)
+        self.feature_importances_ = gains / (gains.sum() or 1.0)
+        self.shortfall_ = fit_shortfall(target, self._boosted(values), self.quantile, weights)
+        return self
+
+    def _booster(self) -> LightGBM | XGBoost:
+        return BACKENDS[self.backend](
+            quantile=float(self.quantile),
+            learning_rate=float(self.learning_rate),
+            max_depth=int(self.max_depth),
+            min_samples_leaf=leaf_size(self.min_samples_leaf, self.quantile, exceptions=2),
+            subsample=float(self.subsample),
+            max_features=float(self.max_features),
+            threads=effective_n_jobs(self.n_jobs or 1),
+            seed=int(check_random_state(self.random_state).randint(2**31 - 1)),
+        )
+
+    def _rounds(self, booster: LightGBM | XGBoost, batch: Batch) -> int:
+        """The number of trees that does best on the latest rows when fitted to the others."""
+        held = (
+            max(1, round(self.validation_fraction * len(batch.y)))
+            if self.validation_fraction
+            else 0
+        )
+        count = len(batch.y) - held
+        if count < 2 * booster.min_samples_leaf or self.scale_ == 0 or not batch.X.any():
+            return 0
+        if held == 0:
+            return int(self.n_estimators)
+        start = sample_tail(batch.y[:count], self.quantile, batch.weights[:count])[0]
+        batch = batch._replace(y=batch.y - start)
+        early, late = batch.part(slice(count)), batch.part(slice(count, None))
+        losses = booster.losses(early, late, int(self.n_estimators), int(self.n_iter_no_change))
+        unboosted = np.average(pinball(late.y, self.quantile), weights=late.weights)
+        return int(np.argmin([unboosted, *losses]))
+
+    def _boosted(self, X: Floats) -> Floats:
+        if not self.booster_:
+            return np.full(len(X), self.start_)
+        steps = BACKENDS[self.backend].predict(self.booster_, to_ranks(X, self.cuts_))
+        return self.start_ + self.scale_ * steps
+
+    def _predict_tail(self, rows: Rows) -> tuple[Floats, Floats]:
+        bound = self._boosted(rows.values)
+        return bound, tail_mean(self.shortfall_, bound)

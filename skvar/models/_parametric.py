@@ -1,0 +1,130 @@
+"""VaR and ES from the moments of recent returns."""
+
+import math
+from numbers import Integral, Real
+
+import numpy as np
+from scipy import optimize, special
+
+from skvar.core._base import ReturnsEstimator
+from skvar.core._jit import as_kernel_array
+from skvar.core._rows import Rows
+from skvar.core._sklearn import Interval, StrOptions
+from skvar.core._typing import Floats
+from skvar.measures._cornish_fisher import cornish_fisher_tail
+from skvar.measures._distributions import normal_tail, student_tail
+from skvar.solvers._moments import rolling_moments
+
+# Towards 2 a t with a given variance collapses onto its mean; at 500 it is as good as normal.
+_DOF_RANGE = (2.5, 500.0)
+# The rows that a standard deviation needs before it can standardise the next return.
+_SETTLED = 30
+
+
+class ParametricVaR(ReturnsEstimator):
+    """The variance-covariance method: a fixed shape, scaled by the standard deviation.
+
+    The quantile is h μ + √h σ z, with σ the sample standard deviation (n - 1) of the window that
+    ends at each row, and z the quantile of a distribution with variance 1. ES is the mean of that
+    same distribution's tail.
+
+    Parameters
+    ----------
+    quantile : float, default=0.01
+        The tail probability.
+    distribution : {"normal", "t", "cornish_fisher"}, default="normal"
+        `"cornish_fisher"` corrects the normal for each window's skewness and kurtosis, and is
+        rearranged where the expansion is not monotone.
+    window : int or None, default=250
+        The number of returns. None uses all of them up to each row.
+    mean : {"zero", "estimated"}, default="zero"
+        Whether μ is 0 or the window's mean.
+    dof : float, optional
+        The t's degrees of freedom, above 2. By default they maximise the likelihood of each
+        training return given the window before it, between 2.5 and 500.
+    horizon : int, default=1
+        Periods ahead, by the square root of time.
+
+    Attributes
+    ----------
+    dof_ : float or None
+        The degrees of freedom in use; None for the other distributions.
+
+    Examples
+    --------
+    >>> import skvar
+    >>> X, y = skvar.make_xy([0.01, -0.01] * 200)
+    >>> ParametricVaR().fit(X, y).predict_risk(X).iloc[-1].round(4).tolist()
+    [0.0233, 0.0267]
+    """
+
+    _parameter_constraints = {
+        **ReturnsEstimator._parameter_constraints,
+        "distribution": [StrOptions({"normal", "t", "cornish_fisher"})],
+        "window": [Interval(Integral, 2, None, closed="left"), None],
+        "mean": [StrOptions({"zero", "estimated"})],
+        "dof": [Interval(Real, 2, None, closed="neither"), None],
+    }
+
+    def __init__(
+        self,
+        *,
+        quantile: float = 0.01,
+        distribution: str = "normal",
+        window: int | None = 250,
+        mean: str = "zero",
+        dof: float | None = None,
+        horizon: int = 1,
+    ) -> None:
+        self.quantile = quantile
+        self.distribution = distribution
+        self.window = window
+        self.mean = mean
+        self.dof = dof
+        self.horizon = horizon
+
+    def _fit(self, rows: Rows, y: Floats) -> None:
+        self.dof_: float | None = None
+        if self.distribution == "t" and self.dof is not None:
+            self.dof_ = float(self.dof)
+        elif self.distribution == "t":
+            self.dof_ = _likeliest_dof(self._shocks(self._training_returns(rows, y)))
+
+    def _moments(self, returns: Floats) -> Floats:
+        moments = rolling_moments(as_kernel_array(returns), int(self.window or len(returns)))
+        if self.mean == "zero":
+            moments[0] = 0.0
+        return moments
+
+    def _shocks(self, returns: Floats) -> Floats:
+        """Each return, standardised by the window before it."""
+        first = min(_SETTLED, len(returns) // 2)
+        mean, deviation = self._moments(returns)[:2, first:-1]
+        moving = deviation > 0
+        return (returns[first + 1 :] - mean)[moving] / deviation[moving]
+
+    def _predict_tail(self, rows: Rows) -> tuple[Floats, Floats]:
+        returns = self._returns(rows, warm_up=self.window or 1)
+        mean, deviation, skewness, kurtosis = self._moments(returns)[:, -len(rows) :]
+        if self.distribution == "cornish_fisher":
+            bound, tail_mean = cornish_fisher_tail(self.quantile, skewness, kurtosis)
+        elif self.distribution == "t":
+            bound, tail_mean = student_tail(self.quantile, self.dof_)
+        else:
+            bound, tail_mean = normal_tail(self.quantile)
+        drift, spread = self.horizon * mean, math.sqrt(self.horizon) * deviation
+        return drift + spread * bound, drift + spread * tail_mean
+
+
+def _likeliest_dof(shocks: Floats) -> float:
+    """Of a t with variance 1, as the root of the score: more precise than a search for the top."""
+
+    def score(dof: float) -> float:
+        ratio = shocks**2 / (dof - 2)
+        constant = special.digamma((dof + 1) / 2) - special.digamma(dof / 2) - 1 / (dof - 2)
+        return constant + np.mean((dof + 1) / (dof - 2) * ratio / (1 + ratio) - np.log1p(ratio))
+
+    fewest, most = _DOF_RANGE
+    if len(shocks) == 0 or score(most) >= 0:
+        return most
+    return fewest if score(fewest) <= 0 else optimize.brentq(score, fewest, most)

@@ -1,0 +1,83 @@
+"""One quantile regression tree."""
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.tree import DecisionTreeRegressor
+
+from skvar.core._rows import Rows
+from skvar.core._typing import Floats
+from skvar.measures._sample import sample_tail
+from skvar.models._partition import PartitionEstimator
+from skvar.models._ranks import leaf_size
+from skvar.models._weights import weighted_rows
+
+
+class QuantileTree(PartitionEstimator):
+    """A tree whose leaves give the sample VaR and ES of the training outcomes in them.
+
+    Splits separate rows whose outcomes differ in level, spread or tail. Any horizon is learned
+    directly from `y`.
+
+    Parameters
+    ----------
+    quantile : float, default=0.01
+        The tail probability.
+    max_depth : int, optional
+        By default only the size of the leaves limits the tree.
+    min_samples_leaf : int, optional
+        By default enough rows to expect four exceptions, 400 at 1%, and at least 20.
+    random_state : int, RandomState or None, default=0
+        Breaks ties between equally good splits.
+
+    Attributes
+    ----------
+    feature_, threshold_, children_ : ndarray
+        By node: a row goes to the second child if its feature is above the threshold.
+        A leaf's feature is negative.
+    value_ : ndarray of shape (n_nodes, 2)
+        Each leaf's quantile and tail mean.
+    feature_importances_ : ndarray
+        Each feature's share of the gain from all splits.
+
+    Examples
+    --------
+    >>> X = np.repeat([[1.0], [3.0]], 101, axis=0)
+    >>> y = X[:, 0] * np.tile(np.arange(-50, 51), 2)
+    >>> QuantileTree(quantile=0.05).fit(X, y).predict([[1.0], [3.0]])
+    array([ -45., -135.])
+    """
+
+    def __init__(
+        self,
+        *,
+        quantile: float = 0.01,
+        max_depth: int | None = None,
+        min_samples_leaf: int | None = None,
+        random_state: Any = 0,
+    ) -> None:
+        self.quantile = quantile
+        self.max_depth = max_depth
+        self.min_samples_leaf = min_samples_leaf
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Fit to any features `X` and the outcomes `y` that follow them."""
+        values, target, weights = weighted_rows(*self._start_fit(X, y), sample_weight)
+        grower = DecisionTreeRegressor(
+            max_depth=self.max_depth,
+            min_samples_leaf=leaf_size(self.min_samples_leaf, self.quantile, exceptions=4),
+            random_state=self.random_state,
+        )
+        leaves = self._grow(grower, values, target, weights)[:, 0]
+        self.value_ = np.zeros((len(self.feature_), 2))
+        order = np.argsort(leaves)
+        for inside in np.split(order, np.flatnonzero(np.diff(leaves[order])) + 1):
+            self.value_[leaves[inside[0]]] = sample_tail(
+                target[inside], self.quantile, weights[inside]
+            )
+        return self
+
+    def _predict_tail(self, rows: Rows) -> tuple[Floats, Floats]:
+        leaves = self._leaves(rows.values)[:, 0]
+        return self.value_[leaves, 0], self.value_[leaves, 1]
