@@ -4,4 +4,6 @@ from ._backtest import backtest as backtest
 from ._backtest import backtest_expectile as backtest_expectile
 from ._compare import Comparison as Comparison
 from ._compare import compare as compare
+from ._explain import Explanation as Explanation
+from ._explain import explain_exceptions as explain_exceptions
 from ._result import BacktestResult as BacktestResult

@@ -134,7 +134,7 @@ def compare(
     quantile, significance = check_tail(quantile), check_significance(significance)
     check_choice(loss, "loss", ("pinball", "fz0"))
     frames = _on_common_dates(forecasts)
-    horizon = _settle_horizon(forecasts, quantile, horizon)
+    horizon = settle_horizon(forecasts, quantile, horizon)
     baseline = next(iter(frames)) if baseline is None else baseline
     if baseline not in frames:
         raise ValueError(f"baseline must be one of {list(frames)}; got {baseline!r}.")
@@ -198,7 +198,7 @@ def _on_common_dates(forecasts: Any) -> dict[str, pd.DataFrame]:
     return frames
 
 
-def _settle_horizon(forecasts: Mapping[str, pd.DataFrame], quantile: float, horizon: Any) -> int:
+def settle_horizon(forecasts: Mapping[str, pd.DataFrame], quantile: float, horizon: Any) -> int:
     """Hold the arguments against what `walk_forward` noted on its results."""
     for name, frame in forecasts.items():
         noted = frame.attrs.get("quantile", quantile)

@@ -1,0 +1,208 @@
+"""Bad luck or a blind spot: can a classifier see the exceptions coming?"""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import TimeSeriesSplit
+
+from skvar.core._checks import check_count
+from skvar.core._typing import Bools, Floats
+from skvar.evaluation._backtest import check_order, check_sign, check_significance, index_of
+from skvar.evaluation._simulation import upper_pvalue
+from skvar.metrics._losses import aligned
+
+_FOLDS = 5
+_MIN_TO_LEARN = 3
+_MIN_TO_JUDGE = 5
+_SHIFTS = 1999
+_PENALTY = 5.0  # on standardised conditions: there are only a few dozen exceptions to learn from
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Explanation:
+    """Whether exceptions could be foreseen, and from what.
+
+    Attributes
+    ----------
+    result : {"blind spot", "bad luck", "untested"}
+    verdict : str
+        The result in words, or why there is none.
+    auc, pvalue : float
+        The out-of-sample chance of ranking an exception above a quiet day (0.5 is a coin toss),
+        and the chance of doing as well by luck.
+    drivers : DataFrame
+        A row a condition, the most useful first. `importance` is the AUC lost without it,
+        `odds_ratio` the factor on the odds of an exception per standard deviation, and `rate_low`
+        and `rate_high` the share of exceptions in its lowest and highest fifth.
+    """
+
+    result: str
+    verdict: str
+    auc: float = math.nan
+    pvalue: float = math.nan
+    drivers: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    def __repr__(self) -> str:
+        if self.drivers.empty:
+            return self.verdict
+        return f"{self.verdict}\n{self.drivers.to_string(float_format='{:.3f}'.format)}"
+
+
+def explain_exceptions(
+    realized: Any,
+    var: Any,
+    *,
+    horizon: int = 1,
+    conditions: Any = None,
+    significance: float = 0.05,
+    random_state: int = 0,
+) -> Explanation:
+    """Train a classifier, in time order, to tell exception days from the others beforehand.
+
+    A correct VaR leaves nothing to learn. The classifier is a penalised logistic regression on the
+    VaR and its change, recent returns, volatility and exceptions, and breaks in trading. It is
+    fitted on the past and judged on the next stretch, five times.
+
+    Parameters
+    ----------
+    realized, var, horizon, significance, random_state
+        As in `backtest`.
+    conditions : DataFrame, optional
+        More things to try, such as the VIX, on the same rows as `realized`. A row holds what was
+        known at its own close; it is moved `horizon` rows later here.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> volatility = np.tile(np.repeat([1.0, 3.0], [150, 50]), 10)
+    >>> realized = volatility * np.random.default_rng(0).normal(size=2000)
+    >>> explain_exceptions(realized, 3.0).result
+    'blind spot'
+    >>> explain_exceptions(realized, 1.645 * volatility).result
+    'bad luck'
+    """
+    horizon, significance = check_count(horizon, "horizon"), check_significance(significance)
+    outcome, bound = aligned(realized, var=var)
+    index = index_of(realized, var)
+    check_order(index)
+    check_sign(bound)
+    known = _conditions(pd.Series(outcome, index), pd.Series(bound, index), horizon, conditions)
+    hit = -outcome > bound
+
+    folds = _out_of_sample(known, hit, horizon)
+    judged = sum(int(fold_hit.sum()) for fold_hit, _ in folds)
+    if judged < _MIN_TO_JUDGE:
+        reason = (
+            f"{hit.sum()} exceptions in {len(hit):,} periods are too few to learn from and test"
+        )
+        return Explanation("untested", f"Not computed: {reason}.")
+
+    auc, pvalue = _auc(folds), _shift_pvalue(folds, np.random.default_rng(random_state))
+    drivers = _drivers(known, hit, folds)
+    evidence = f"out-of-sample AUC {auc:.2f}, p = {pvalue:.2g}"
+    if pvalue > significance or auc <= 0.5:
+        verdict = (
+            f"The exceptions look like bad luck: a classifier did not foresee them ({evidence})."
+        )
+        return Explanation("bad luck", verdict, auc, pvalue, drivers)
+    side = "high" if drivers["odds_ratio"].iloc[0] > 1 else "low"
+    verdict = (
+        f"The forecasts have a blind spot: a classifier foresaw exceptions ({evidence}). "
+        f"They come mostly when “{drivers.index[0]}” is {side}."
+    )
+    return Explanation("blind spot", verdict, auc, pvalue, drivers)
+
+
+def _conditions(realized: pd.Series, var: pd.Series, horizon: int, extra: Any) -> pd.DataFrame:
+    """What was known when each forecast was made. NaN until there is enough history."""
+    past, scale = realized.shift(horizon), var.where(var > 0)
+    known = pd.DataFrame(
+        {
+            "VaR": np.log(scale),
+            "5-day change in VaR": np.log(scale).diff(5),
+            "last return / VaR": past / scale,
+            "20-day return / VaR": past.rolling(20, min_periods=5).mean() / scale,
+            "5-day volatility / VaR": past.abs().rolling(5).mean() / scale,
+            "20-day volatility / VaR": past.abs().rolling(20, min_periods=5).mean() / scale,
+            "exceptions in 20 days": (-past > var.shift(horizon)).rolling(20, min_periods=1).sum(),
+        }
+    )
+    if isinstance(realized.index, pd.DatetimeIndex) and horizon == 1:
+        known["days since last close"] = realized.index.diff() / pd.Timedelta(days=1)
+    if extra is None:
+        return known
+    frame = pd.DataFrame(extra).astype(float).rename(columns=str)
+    labelled = hasattr(extra, "iloc") and not isinstance(realized.index, pd.RangeIndex)
+    if len(frame) != len(known) or (labelled and not frame.index.equals(known.index)):
+        raise ValueError("conditions must have the same rows as realized. Align them.")
+    if not known.columns.append(frame.columns).is_unique:
+        raise ValueError(f"conditions need names that differ, also from {list(known)}.")
+    return known.join(frame.set_axis(known.index).shift(horizon).replace([np.inf, -np.inf], np.nan))
+
+
+def _standardise(known: pd.DataFrame, train: pd.DataFrame) -> Floats:
+    """In the training rows' deviations; 0 where a condition is missing or never varied."""
+    spread = train.std().where(train.std() > 1e-10 * train.abs().max())
+    return ((known - train.mean()) / spread).fillna(0.0).clip(-4, 4).to_numpy()
+
+
+def _slopes(train: pd.DataFrame, hit: Bools) -> Floats:
+    model = LogisticRegression(C=1 / _PENALTY, solver="newton-cholesky")
+    return model.fit(_standardise(train, train), hit).coef_[0]
+
+
+def _out_of_sample(known: pd.DataFrame, hit: Bools, horizon: int) -> list[tuple[Bools, Floats]]:
+    """For each test fold, its exceptions and each condition's term in the log odds."""
+    if len(hit) < (_FOLDS + 1) * (horizon + 5):
+        return []
+    folds = []
+    for train, test in TimeSeriesSplit(_FOLDS, gap=horizon - 1).split(known):
+        if _MIN_TO_LEARN <= hit[train].sum() < len(train) and 0 < hit[test].sum() < len(test):
+            past = known.iloc[train]
+            terms = _standardise(known.iloc[test], past) * _slopes(past, hit[train])
+            folds.append((hit[test], terms))
+    return folds
+
+
+def _advantages(hit: Bools, scores: Floats) -> Floats:
+    """What an exception on each day would add to the fold's AUC above 0.5, times their number."""
+    return (stats.rankdata(scores) - (len(hit) + 1) / 2) / (~hit).sum()
+
+
+def _auc(folds: list[tuple[Bools, Floats]], used: Any = slice(None)) -> float:
+    """Days are ranked within their own fold, since each fold has its own model."""
+    gain = sum(_advantages(hit, terms[:, used].sum(axis=1))[hit].sum() for hit, terms in folds)
+    return 0.5 + float(gain / sum(hit.sum() for hit, _ in folds))
+
+
+def _shift_pvalue(folds: list[tuple[Bools, Floats]], rng: np.random.Generator) -> float:
+    """Rotate each fold's exceptions in time, which keeps the clusters that overlap causes."""
+    observed, rotated = 0.0, np.zeros(_SHIFTS)
+    for hit, terms in folds:
+        spectrum = np.fft.rfft(_advantages(hit, terms.sum(axis=1))) * np.fft.rfft(hit).conj()
+        by_shift = np.fft.irfft(spectrum, len(hit))
+        observed += by_shift[0]
+        rotated += rng.choice(by_shift, _SHIFTS)
+    return upper_pvalue(observed, rotated)
+
+
+def _drivers(known: pd.DataFrame, hit: Bools, folds: list[tuple[Bools, Floats]]) -> pd.DataFrame:
+    columns = np.arange(known.shape[1])
+    low, high = known.le(known.quantile(0.2)), known.ge(known.quantile(0.8))
+    # Where most values tie, the two fifths are the same days: compare them with the rest.
+    low, high = low & known.lt(known.max()), high & known.gt(known.min())
+    table = pd.DataFrame(
+        {
+            "importance": [_auc(folds) - _auc(folds, columns != column) for column in columns],
+            "odds_ratio": np.exp(_slopes(known, hit)),
+            "rate_low": low[hit].sum() / low.sum(),
+            "rate_high": high[hit].sum() / high.sum(),
+        },
+        index=known.columns.rename("condition"),
+    )
+    return table[known.nunique() > 1].sort_values("importance", ascending=False, kind="stable")

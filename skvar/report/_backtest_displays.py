@@ -1,0 +1,125 @@
+"""Pictures of one model's forecasts."""
+
+from typing import TYPE_CHECKING, Any, Self
+
+import pandas as pd
+
+from skvar.core._checks import check_count, check_tail
+from skvar.evaluation._backtest import check_order, check_sign, index_of
+from skvar.evaluation._traffic_light import WINDOW, ZONES, rolling_light, zone_starts
+from skvar.metrics._losses import aligned
+from skvar.report._display import Display, legend, time_axis
+from skvar.report._style import BLUE, FAINT, INK, PURPLE, RED, ZONE_COLORS
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def _frame(realized: Any, var: Any, es: Any = None) -> pd.DataFrame:
+    arrays = aligned(realized, var=var) if es is None else aligned(realized, var=var, es=es)
+    index = index_of(realized, var)
+    check_order(index)
+    check_sign(arrays[1])
+    return pd.DataFrame(dict(zip(("realized", "VaR", "ES"), arrays, strict=False)), index=index)
+
+
+class ForecastDisplay(Display):
+    """Outcomes with minus VaR and minus ES below them, and the exceptions marked.
+
+    Parameters
+    ----------
+    forecasts : DataFrame
+        `realized`, `VaR` and perhaps `ES`, as from `walk_forward`.
+
+    Examples
+    --------
+    >>> display = ForecastDisplay.from_predictions([0.5, -3.0, 1.0], [2.0, 2.0, 2.5])
+    >>> len(display.exceptions_.get_offsets())
+    1
+    """
+
+    _size = (9.0, 3.6)
+
+    def __init__(self, forecasts: pd.DataFrame) -> None:
+        self.forecasts = forecasts
+
+    @classmethod
+    def from_predictions(
+        cls, realized: Any, var: Any, es: Any = None, *, ax: "Axes | None" = None
+    ) -> Self:
+        """Plot forecasts given as to `backtest`."""
+        return cls(_frame(realized, var, es)).plot(ax)
+
+    @classmethod
+    def from_estimator(
+        cls, model: Any, returns: Any, *, ax: "Axes | None" = None, **options: Any
+    ) -> Self:
+        """Walk `model` forward, with the `options` of `walk_forward`, and plot the result."""
+        from skvar.evaluation._walk_forward import walk_forward
+
+        return cls(walk_forward(model, returns, **options)).plot(ax)
+
+    def _draw(self, ax: "Axes") -> None:
+        frame = self.forecasts
+        x, realized = time_axis(ax, frame.index), frame["realized"].to_numpy()
+        hit = -realized > frame["VaR"].to_numpy()
+        handles: dict[str, Any] = {"Outcome": ax.plot(x, realized, color=FAINT, lw=0.6)[0]}
+        handles["VaR"] = ax.plot(x, -frame["VaR"], color=BLUE, lw=1.1, zorder=3)[0]
+        if "ES" in frame:
+            handles["ES"] = ax.plot(x, -frame["ES"], color=PURPLE, lw=0.7, alpha=0.6)[0]
+        self.exceptions_ = handles["Exception"] = ax.scatter(
+            x[hit], realized[hit], s=20, color=RED, edgecolors="white", linewidths=0.5, zorder=4
+        )
+        legend(ax, handles)
+
+
+class TrafficLightDisplay(Display):
+    """The exceptions of the last 250 rows, day by day, on Basel's three zones.
+
+    Parameters
+    ----------
+    counts : Series
+        The exceptions in the window that ends on each row.
+    yellow, red : int
+        The counts at which those zones begin.
+
+    Examples
+    --------
+    >>> display = TrafficLightDisplay.from_predictions([0.0] * 299 + [-2.0], 1.0, quantile=0.01)
+    >>> display.yellow, display.red, int(display.counts.iloc[-1])
+    (5, 10, 1)
+    """
+
+    def __init__(self, counts: pd.Series, *, yellow: int, red: int) -> None:
+        self.counts, self.yellow, self.red = counts, yellow, red
+
+    @classmethod
+    def from_predictions(
+        cls, realized: Any, var: Any, *, quantile: float, horizon: int = 1, ax: "Axes | None" = None
+    ) -> Self:
+        """Plot forecasts given as to `backtest`."""
+        quantile, horizon = check_tail(quantile), check_count(horizon, "horizon")
+        frame = _frame(realized, var)
+        light = rolling_light((-frame["realized"] > frame["VaR"]).to_numpy(), quantile, horizon)
+        yellow, red = zone_starts(min(WINDOW, len(frame)), quantile, horizon)
+        counts = light["exceptions"].set_axis(frame.index[-len(light) :])
+        return cls(counts, yellow=yellow, red=red).plot(ax)
+
+    def _draw(self, ax: "Axes") -> None:
+        top = max(1.25 * self.red, 1.08 * self.counts.max(), self.red + 0.5)
+        edges = (-0.5, self.yellow - 0.5, self.red - 0.5, top)
+        names = (
+            f"Green to {self.yellow - 1}",
+            f"Yellow from {self.yellow}",
+            f"Red from {self.red}",
+        )
+        bands = {
+            name: ax.axhspan(low, high, color=ZONE_COLORS[zone], alpha=0.16, lw=0)
+            for name, zone, low, high in zip(names, ZONES, edges, edges[1:], strict=False)
+        }
+        x = time_axis(ax, self.counts.index)
+        ax.step(x, self.counts, where="post", color=INK, marker="o", ms=4, markevery=[-1])
+        ax.set(ylim=(-0.5, top), ylabel="Exceptions in the window")
+        ax.locator_params(axis="y", integer=True)
+        ax.grid(False)
+        legend(ax, bands)

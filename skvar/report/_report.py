@@ -1,0 +1,209 @@
+"""The HTML report: the answer on the first screen, and the evidence after it."""
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from skvar import __version__
+from skvar.core._checks import row_label
+from skvar.evaluation._backtest import backtest
+from skvar.evaluation._battery import TITLES
+from skvar.evaluation._compare import Comparison, compare, settle_horizon
+from skvar.evaluation._explain import explain_exceptions
+from skvar.evaluation._result import BacktestResult, confidence, pvalue_text, statistic_text
+from skvar.report import _figures
+from skvar.report._style import render
+from skvar.report._units import Units
+
+# The answer to "can it be trusted?", its colour, and a mark that survives a grey printer.
+_TRUST = {
+    "passed": ("Yes, it passes its backtests", "green", "✓"),
+    "doubtful": ("With caution", "amber", "!"),
+    "rejected": ("No, the backtests reject it", "red", "✕"),
+    "inconclusive": ("Too little data to tell", "grey", "?"),
+}
+
+
+def write_report(
+    path: str | os.PathLike[str],
+    forecasts: Mapping[str, pd.DataFrame],
+    *,
+    quantile: float,
+    horizon: int | None = None,
+    title: str = "Risk report",
+    champion: str | None = None,
+    reason: str = "",
+    rule: str = "",
+    next_forecast: pd.Series | pd.DataFrame | None = None,
+    as_of: Any = None,
+    value: float | None = None,
+    units: str = "fraction",
+    data: str = "",
+    failed: Mapping[str, str] | None = None,
+    parameters: Mapping[str, Mapping[str, Any]] | None = None,
+    contributions: pd.DataFrame | None = None,
+    returns: Any = None,
+    warnings: Sequence[str] = (),
+    backtests: Mapping[str, BacktestResult] | None = None,
+    comparison: Comparison | None = None,
+) -> Path:
+    """Write one HTML file that needs no network and runs no script. Returns its path.
+
+    Parameters
+    ----------
+    path : path
+    forecasts : dict of DataFrame
+        By name, results of `walk_forward`: `realized`, `VaR` and perhaps `ES`.
+    quantile, horizon
+        As in `compare`.
+    title, data : str
+        The heading, and a line that describes the data.
+    champion : str, optional
+        The model to put first. By default the one with the lowest pinball loss among those whose
+        number of exceptions passes, or among all if none does.
+    reason, rule : str
+        Why this champion won, and the general rule by which it was chosen.
+    next_forecast : Series or DataFrame, optional
+        The champion's next `VaR` and `ES`, as from `forecast`; for several levels, a frame indexed
+        by quantile. Without it the last backtested forecast is shown, and is called so.
+    as_of : date, optional
+        The close at which `next_forecast` was made. By default the last backtested date.
+    value : float, optional
+        The portfolio's value, which turns fractions or percentages into money.
+    units : {"fraction", "percent", "money"}
+        What returns, VaR and ES are measured in.
+    failed : dict, optional
+        The cause of failure of each model that has no forecasts.
+    parameters : dict of dict, optional
+        Each model's settings.
+    contributions : DataFrame, optional
+        As from `risk_contributions`.
+    returns : array-like, optional
+        The history for the tail plots. By default the champion's outcomes.
+    warnings : sequence of str
+        Doubts to show under the headline.
+    backtests, comparison : optional
+        Results of `backtest`, by name, and of `compare`, if they have been computed already.
+
+    Examples
+    --------
+    >>> import numpy as np, skvar, tempfile
+    >>> returns = np.random.default_rng(0).normal(0, 0.01, 700)
+    >>> walked = skvar.walk_forward(skvar.HistoricalVaR(), returns, min_train=500)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_report(f"{folder}/risk.html", {"historical": walked}, quantile=0.01).name
+    'risk.html'
+    """
+    scale = Units(units, value)
+    horizon = settle_horizon(forecasts, quantile, horizon)
+    results = {
+        name: (backtests or {}).get(name)
+        or backtest(f["realized"], f["VaR"], f.get("ES"), quantile=quantile, horizon=horizon)
+        for name, f in forecasts.items()
+    }
+    if comparison is None and len(forecasts) > 1:
+        comparison = compare(forecasts, quantile=quantile, horizon=horizon)
+    ranked = list(results if comparison is None else comparison.table.index)
+    if champion is None:
+        champion, reason = choose_champion(ranked, results)
+    if champion not in forecasts:
+        raise ValueError(f"champion must be one of {list(forecasts)}; got {champion!r}.")
+    frame = forecasts[champion]
+
+    page = render(
+        "report.html",
+        title=title,
+        data=data,
+        horizon=horizon,
+        level=confidence(quantile),
+        span=_span(frame.index),
+        headline=_headline(frame, next_forecast, as_of, quantile, scale),
+        champion=champion,
+        reason=reason,
+        rule=rule,
+        result=results[champion],
+        results={name: results[name] for name in ranked},
+        all_tests=list(dict.fromkeys(test for own in results.values() for test in own.tests.index)),
+        comparison=comparison,
+        explanation=explain_exceptions(frame["realized"], frame["VaR"], horizon=horizon),
+        worst=_worst_exceptions(frame, scale),
+        history=_figures.history(frame, scale),
+        light=_figures.traffic_light(frame, quantile, horizon),
+        rivals=_figures.rivals(comparison, scale) if comparison and len(ranked) > 1 else [],
+        sources=_figures.sources(
+            contributions, frame["realized"] if returns is None else returns, scale
+        ),
+        warnings=list(dict.fromkeys(map(str, warnings))),
+        failed=failed or {},
+        failed_refits={name: f.attrs.get("failed_refits", []) for name, f in forecasts.items()},
+        parameters={name: _settings(given) for name, given in (parameters or {}).items()},
+        version=__version__,
+        TRUST=_TRUST,
+        TITLES=TITLES,
+        pvalue=pvalue_text,
+        number=statistic_text,
+    )
+    target = Path(path)
+    target.write_text(page, encoding="utf-8", errors="replace")
+    return target
+
+
+def choose_champion(ranked: list[str], results: Mapping[str, BacktestResult]) -> tuple[str, str]:
+    """The best-ranked model whose coverage passes, else the best-ranked, and the reason."""
+    if len(ranked) == 1:
+        return ranked[0], "The only model tested."
+    passing = [name for name in ranked if results[name].coverage_passes]
+    if not passing:
+        return ranked[0], "Lowest loss. No model has the right number of exceptions."
+    return passing[0], "Lowest loss among the models with the right number of exceptions."
+
+
+def _span(index: pd.Index) -> str:
+    dated = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
+    return f"{row_label(index[0])} to {row_label(index[-1])}" if dated else ""
+
+
+def _headline(
+    frame: pd.DataFrame, upcoming: Any, as_of: Any, quantile: float, units: Units
+) -> dict[str, Any]:
+    """The forecast at the backtested level, and at any others."""
+    is_next = upcoming is not None
+    levels = upcoming if is_next else frame.iloc[-1]
+    if not isinstance(levels, pd.DataFrame):
+        levels = pd.DataFrame([dict(levels)], index=[quantile])
+    rows = [
+        {"level": confidence(level), "tested": math.isclose(level, quantile)}
+        | {name: units.headline(row[name]) for name in ("VaR", "ES") if pd.notna(row.get(name))}
+        for level, row in levels.sort_index(ascending=False).iterrows()
+    ]
+    main = next((row for row in rows if row["tested"]), None)
+    if main is None:
+        raise ValueError(f"next_forecast has no row for quantile={quantile:g}.")
+    when = row_label(as_of if is_next and as_of is not None else frame.index[-1])
+    others = [row for row in rows if row is not main]
+    return {"is_next": is_next, "when": when, "main": main, "others": others}
+
+
+def _worst_exceptions(frame: pd.DataFrame, units: Units, count: int = 5) -> list[dict[str, str]]:
+    excess = -frame["realized"] - frame["VaR"]
+    worst = frame.loc[excess[excess > 0].nlargest(count).index]
+    return [
+        {
+            "when": row_label(label),
+            "loss": units.headline(-row["realized"])[0],
+            "var": units.headline(row["VaR"])[0],
+            "ratio": f"{-row['realized'] / row['VaR']:.2f}" if row["VaR"] > 0 else "-",
+        }
+        for label, row in worst.iterrows()
+    ]
+
+
+def _settings(parameters: Mapping[str, Any]) -> str:
+    return ", ".join(
+        f"{name} = {value:.4g}" if isinstance(value, float) else f"{name} = {value}"
+        for name, value in parameters.items()
+    )
