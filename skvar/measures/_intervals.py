@@ -50,7 +50,7 @@ def confidence_intervals(
         quantile ± z √(quantile (1 - quantile) / n), for ES a normal interval shifted for skewness.
     n_resamples : int
     block_size : int, optional
-        For `"block"`; by default √n.
+        For `"block"`; by default 2√n.
     random_state : int, Generator or None
 
     Returns
@@ -60,8 +60,8 @@ def confidence_intervals(
 
     Examples
     --------
-    >>> x = np.random.default_rng(0).normal(size=100_000)
-    >>> confidence_intervals(x, 0.05, method="asymptotic").round(1)
+    >>> x = np.random.default_rng(0).normal(size=10_000)
+    >>> confidence_intervals(x, 0.05, method="asymptotic").round(2)
          estimate  lower  upper  standard_error
     VaR       1.6    1.6    1.7             0.0
     ES        2.1    2.0    2.1             0.0
@@ -91,7 +91,7 @@ def _block_size(count: int, method: str, given: int | None) -> int:
         return 1
     if given is not None and check_count(given, "block_size") > count // 2:
         raise ValueError(f"block_size must be at most half of the {count} values; got {given}.")
-    return int(given or math.isqrt(count))
+    return int(given or max(1, min(math.isqrt(4 * count), count // 2)))
 
 
 def _check_tail_count(count: int, quantile: float) -> None:

@@ -9,7 +9,7 @@ from skvar.core._rows import Rows
 from skvar.core._sklearn import FRACTION, NON_NEGATIVE
 from skvar.core._typing import Floats
 from skvar.measures._sample import sample_tail
-from skvar.models._taylor import fit_taylor, taylor_tail_mean
+from skvar.models._taylor import fit_taylor, require_lower_tail, taylor_tail_mean
 from skvar.models._weights import weighted_rows
 from skvar.solvers._expectile import fit_expectile, matching_level
 
@@ -87,11 +87,7 @@ class ExpectileRegressor(RiskEstimator):
         return self._lines(rows.values)[0]
 
     def _predict_tail(self, rows: Rows) -> tuple[Floats, Floats]:
-        if self.expectile is not None and self.expectile > 0.5:
-            raise ValueError(
-                f"VaR and ES need the lower tail: expectile at most 0.5; got {self.expectile:g}. "
-                f"Write expectile={1 - self.expectile:.10g}."
-            )
+        require_lower_tail(self.expectile)
         fitted, mean = self._lines(rows.values)
         return fitted, taylor_tail_mean(self.shortfall_, fitted, mean)
 

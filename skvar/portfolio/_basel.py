@@ -10,11 +10,10 @@ import pandas as pd
 
 from skvar.core._checks import check_count, check_sample, check_tail
 from skvar.core._guards import warn_if_too_few
-from skvar.core._rows import as_frame
+from skvar.core._rows import as_frame, dates_of
 from skvar.core._typing import Floats
 from skvar.data._returns import known_rows, weighted_assets
 from skvar.measures._sample import sample_tail, tail_rank
-from skvar.portfolio._holdings import overlapping_sums
 
 _VALUES_AT_ONCE = 2_000_000
 
@@ -67,7 +66,7 @@ def liquidity_adjusted_es(
     level = check_tail(quantile)
     frame, vector = weighted_assets(returns, weights)
     days = _days_of(liquidity_horizons, as_frame(returns).columns, frame.columns)
-    scenarios = overlapping_sums(frame, horizon)
+    scenarios = _overlapping_sums(frame, horizon)
     if days.min() < horizon:
         raise ValueError(
             f"The liquidity horizon of {frame.columns[days.argmin()]!r} is {days.min():g}, "
@@ -77,6 +76,22 @@ def liquidity_adjusted_es(
     steps = np.unique(days)
     shortfalls = [-sample_tail(scenarios @ (vector * (days >= step)), level)[1] for step in steps]
     return math.sqrt(np.maximum(shortfalls, 0) ** 2 @ np.diff(steps, prepend=0) / horizon)
+
+
+def _overlapping_sums(returns: pd.DataFrame | pd.Series, horizon: int) -> Floats:
+    """The sum of each run of `horizon` consecutive rows."""
+    values = returns.to_numpy(np.float64)
+    if len(values) < check_count(horizon, "horizon"):
+        raise ValueError(f"horizon={horizon} needs at least {horizon} returns; got {len(values)}.")
+    if horizon == 1:
+        return values
+    dates_of(returns.index, "returns")
+    count = len(values) - horizon + 1
+    # Differences of a running total would be quicker, but would break exact ties.
+    sums = values[:count].copy(order="K")
+    for lag in range(1, horizon):
+        sums += values[lag : lag + count]
+    return sums
 
 
 def _days_of(given: Any, columns: pd.Index, held: pd.Index) -> Floats:
@@ -130,7 +145,7 @@ def stressed_es(
         raise ValueError(f"window={window} needs at least {window} returns; got {len(series)}.")
     size = window - horizon + 1
     warn_if_too_few(size, level)
-    windows = np.lib.stride_tricks.sliding_window_view(overlapping_sums(series, horizon), size)
+    windows = np.lib.stride_tricks.sliding_window_view(_overlapping_sums(series, horizon), size)
     step = max(1, _VALUES_AT_ONCE // size)
     sums = [_tail_sums(windows[i : i + step], level) for i in range(0, len(windows), step)]
     first = int(np.concatenate(sums).argmin())

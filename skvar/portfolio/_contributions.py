@@ -12,8 +12,7 @@ from skvar.core._typing import Floats
 from skvar.data._returns import weighted_assets
 from skvar.measures._distributions import normal_tail
 from skvar.measures._sample import sample_tail
-from skvar.portfolio._covariance import covariance_of
-from skvar.portfolio._holdings import drift_of, overlapping_sums
+from skvar.portfolio._covariance import covariance_of, drift_of
 
 
 def risk_contributions(
@@ -46,7 +45,7 @@ def risk_contributions(
         returns; scenarios tied at the VaR count equally. `"parametric"` splits the result of
         `variance_covariance`.
     horizon : int
-        Historical: overlapping sums of that many rows. Parametric: the square root of time.
+        Periods ahead, by the square root of time, as in `HistoricalVaR` and `ParametricVaR`.
     covariance, mean, decay
         For `"parametric"`, as in `variance_covariance`.
     neighbors : int
@@ -68,19 +67,20 @@ def risk_contributions(
     """
     level = check_tail(quantile)
     check_choice(method, "method", ("historical", "parametric"))
+    check_count(horizon, "horizon")
     check_count(neighbors, "neighbors", minimum=0)
     frame, vector = weighted_assets(returns, weights)
     if method == "parametric":
         if neighbors:
             raise ValueError('neighbors applies to method="historical" only.')
         matrix, drift = covariance_of(frame, covariance, decay), drift_of(frame, mean)
-        var, es = normal_marginals(matrix, drift, vector, level, check_count(horizon, "horizon"))
+        var, es = _normal_marginals(matrix, drift, vector, level, horizon)
     else:
         if not (isinstance(covariance, str) and (covariance, mean) == ("sample", "zero")):
             raise ValueError('covariance and mean apply to method="parametric" only.')
-        scenarios = overlapping_sums(frame, horizon)
-        warn_if_too_few(len(scenarios), level)
-        var, es = _scenario_marginals(scenarios, vector, level, neighbors)
+        warn_if_too_few(len(frame), level)
+        marginals = _scenario_marginals(frame.to_numpy(np.float64), vector, level, neighbors)
+        var, es = math.sqrt(horizon) * np.array(marginals)
     columns = {
         "weight": vector,
         "marginal_VaR": var,
@@ -91,7 +91,7 @@ def risk_contributions(
     return pd.DataFrame(columns, index=frame.columns) + 0.0
 
 
-def normal_marginals(
+def _normal_marginals(
     covariance: Floats, drift: Floats, weights: Floats, quantile: float, horizon: int
 ) -> tuple[Floats, Floats]:
     """The gradients of the normal VaR and ES. A portfolio with no variance has only its drift."""

@@ -1,4 +1,4 @@
-"""Covariance matrices of asset returns."""
+"""The means and covariances of asset returns."""
 
 from typing import Any
 
@@ -62,6 +62,13 @@ def covariance_of(frame: pd.DataFrame, covariance: Any, decay: float) -> Floats:
 
         return LedoitWolf(store_precision=False).fit(values).covariance_
     return np.atleast_2d(np.cov(values, rowvar=False))
+
+
+def drift_of(frame: pd.DataFrame, mean: str) -> Floats:
+    """Each asset's expected return over one period."""
+    if check_choice(mean, "mean", ("zero", "estimated")) == "zero":
+        return np.zeros(frame.shape[1])
+    return frame.to_numpy(np.float64).mean(axis=0)
 
 
 def _given(covariance: Any, assets: pd.Index) -> Floats:

@@ -13,8 +13,7 @@ from skvar.measures._arguments import check_positive
 from skvar.measures._distributions import normal_tail, student_tail
 from skvar.measures._risk import risk_pair
 from skvar.measures._sample import sample_tail
-from skvar.portfolio._covariance import covariance_of
-from skvar.portfolio._holdings import drift_of
+from skvar.portfolio._covariance import covariance_of, drift_of
 
 
 def variance_covariance(
