@@ -1,5 +1,6 @@
 """Opening an MLflow store safely, and writing runs to it. MLflow's global state is left alone."""
 
+import io
 import math
 import os
 import re
@@ -7,6 +8,7 @@ import tempfile
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from platform import python_version
@@ -16,6 +18,7 @@ from urllib.parse import urlsplit
 import pandas as pd
 
 from skvar import __version__
+from skvar.data._write import write_csv
 from skvar.experiments._location import Location, locate, prepare, without_password
 from skvar.experiments._mlflow import MlflowException, mlflow
 
@@ -23,10 +26,16 @@ _LIBRARIES = ("numpy", "scipy", "pandas", "scikit-learn", "numba", "lightgbm", "
 _PROBE_SECONDS = 5
 
 
+@cache
 def versions() -> dict[str, str]:
     """The versions that a result depends on."""
     own = {"skvar": __version__, "python": python_version()}
     return own | {name: version(name) for name in _LIBRARIES}
+
+
+def version_tags() -> dict[str, str]:
+    """Those versions, as the tags of a run."""
+    return {f"version.{library}": number for library, number in versions().items()}
 
 
 def safe_key(name: object) -> str:
@@ -35,19 +44,11 @@ def safe_key(name: object) -> str:
 
 
 def csv_bytes(table: pd.DataFrame | pd.Series) -> bytes:
-    """A table as CSV, in which no text is a spreadsheet formula."""
-
-    def inert(cell: Any) -> Any:
-        is_formula = isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r"))
-        return f"'{cell}" if is_formula else cell
-
-    frame = pd.DataFrame(table)
-    if not isinstance(frame.index, pd.RangeIndex) or frame.index.name is not None:
-        frame = frame.reset_index(allow_duplicates=True)
-    for position, dtype in enumerate(frame.dtypes):
-        if dtype.kind == "O":
-            frame.isetitem(position, frame.iloc[:, position].map(inert))
-    return frame.rename(columns=inert).to_csv(index=False).encode()
+    """A table as CSV, with its index unless that only counts the rows."""
+    text = io.StringIO()
+    counts = isinstance(table.index, pd.RangeIndex) and table.index.name is None
+    write_csv(table, text, index=not counts)
+    return text.getvalue().encode()
 
 
 class Store:
@@ -77,9 +78,11 @@ class Store:
         return found.experiment_id
 
     @contextmanager
-    def run(self, experiment: str, name: str | None = None) -> Iterator[str]:
+    def run(
+        self, experiment: str, name: str | None = None, tags: Mapping[str, str] | None = None
+    ) -> Iterator[str]:
         """Start a run, give its id, and end it as FINISHED, FAILED or KILLED."""
-        tags = {f"version.{library}": number for library, number in versions().items()}
+        tags = {**version_tags(), **(tags or {})}
         run = self.client.create_run(self.experiment(experiment), run_name=name, tags=tags)
         try:
             yield run.info.run_id
@@ -96,9 +99,13 @@ class Store:
         params: Mapping[str, Any] | None = None,
         metrics: Mapping[str, Any] | None = None,
         tags: Mapping[str, Any] | None = None,
+        timestamp: int | None = None,
     ) -> None:
-        """Log in one batch. A list is a metric's steps; a number that is not finite is left out."""
-        entities, now = mlflow.entities, int(1000 * time.time())
+        """Log in one batch. A list is a metric's steps; a number that is not finite is left out.
+
+        With the same `timestamp`, logging the same values again adds nothing.
+        """
+        entities, now = mlflow.entities, timestamp or int(1000 * time.time())
         self.client.log_batch(
             run_id,
             metrics=[

@@ -11,17 +11,7 @@ from skops.io.exceptions import UnsupportedTypeException
 FORMAT = 1
 # Beyond these, skops itself trusts plain types, NumPy arrays and scikit-learn's estimators.
 _OWN_PACKAGES = ("skvar.models.", "skvar.derivatives.", "skvar.data._features.")
-_FOREIGN_TYPES = frozenset(
-    {
-        "collections.OrderedDict",
-        "lightgbm.basic.Booster",
-        "lightgbm.sklearn.LGBMRegressor",
-        "numpy.dtype",
-        "sklearn.tree._tree.Tree",
-        "xgboost.core.Booster",
-        "xgboost.sklearn.XGBRegressor",
-    }
-)
+_FOREIGN_TYPES = ("numpy.dtype",)
 
 
 def is_trusted(name: str) -> bool:

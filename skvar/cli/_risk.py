@@ -1,0 +1,111 @@
+"""A forecast, as `skvar run` and `skvar forecast` both take and print it."""
+
+import argparse
+from typing import Any
+
+from skvar.cli import _options
+from skvar.cli._input import add_reading_options, add_series_options
+from skvar.cli._output import plain, print_table
+
+_ASSETS_SHOWN = 20
+
+
+def add_forecast_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options that the two commands share, but for the horizon."""
+    parser.add_argument(
+        "--confidence",
+        type=_options.tail_probabilities,
+        metavar="99",
+        help="99, 99%% or 0.99; several as 95,97.5,99 (default: 99)",
+    )
+    parser.add_argument("--value", type=_options.amount, help="of the position, to show money")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    add_store_option(parser)
+    add_series_options(parser)
+    add_reading_options(parser)
+
+
+def add_store_option(parser: argparse.ArgumentParser) -> None:
+    """Add --store."""
+    parser.add_argument(
+        "--store", help="a folder or tracking address (default: MLFLOW_TRACKING_URI, else ./mlruns)"
+    )
+
+
+def forecast_object(
+    forecast: dict[str, Any],
+    *,
+    quantile: float,
+    horizon: int,
+    in_money: bool,
+    value: float | None,
+    contributions: Any,
+) -> dict[str, Any]:
+    """`as_of`, `VaR` and `ES`, with all that says what they mean."""
+    result = forecast | {
+        "confidence": round(1 - quantile, 12),
+        "quantile": quantile,
+        "horizon": horizon,
+        "units": "money" if in_money else "fraction",
+    }
+    if value is not None:
+        result["value"] = value
+        result |= {f"{name}_money": value * forecast[name] for name in ("VaR", "ES")}
+    if contributions is not None:
+        result["contributions"] = contributions.reset_index().to_dict("records")
+    return result
+
+
+def print_forecast(levels: list[dict[str, Any]], model: str) -> None:
+    """Print forecast objects of one series and horizon, then the last one's contributions."""
+    last = levels[-1]
+    ahead = "period" if last["horizon"] == 1 else f"{last['horizon']} periods"
+    after = last["as_of"] if isinstance(last["as_of"], str) else "the last row"
+    print(plain(f"Forecast by {model} for the {ahead} after {after}, losses positive:\n"))
+    header = ["confidence", "VaR", "ES"] + ["VaR in money", "ES in money"] * ("value" in last)
+    print_table(header, map(_level_row, levels))
+    if "contributions" in last:
+        _print_contributions(last)
+
+
+def percent(share: float) -> str:
+    """A confidence as people say it."""
+    return f"{100 * share:.10g}%"
+
+
+def risk_text(risk: float, in_money: bool) -> str:
+    """A VaR or ES as money or a percentage, to at least three figures."""
+    from skvar.report._units import money
+
+    if in_money:
+        return money(risk)
+    return f"{risk:.2%}" if abs(risk) >= 0.01 or risk == 0 else f"{100 * risk:#.3g}%"
+
+
+def _level_row(level: dict[str, Any]) -> list[str]:
+    row = [risk_text(level[name], level["units"] == "money") for name in ("VaR", "ES")]
+    row += [risk_text(level[key], True) for key in ("VaR_money", "ES_money") if key in level]
+    return [percent(level["confidence"]), *row]
+
+
+def _print_contributions(level: dict[str, Any]) -> None:
+    in_money, scale = level["units"] == "money" or "value" in level, level.get("value", 1)
+    assets = sorted(level["contributions"], key=lambda asset: -abs(asset["component_ES"]))
+    if len(assets) > _ASSETS_SHOWN + 1:
+        assets, rest = assets[:_ASSETS_SHOWN], assets[_ASSETS_SHOWN:]
+        sums = {k: sum(a[k] for a in rest) for k in ("weight", "component_VaR", "component_ES")}
+        assets.append({"asset": f"{len(rest)} others", **sums})
+    print(f"\nContributions at {percent(level['confidence'])}, by share of the historical tail:\n")
+    print_table(
+        ["asset", "weight", "VaR", "ES", "share of ES"],
+        (
+            [
+                asset["asset"],
+                f"{asset['weight']:.4g}",
+                risk_text(scale * asset["component_VaR"], in_money),
+                risk_text(scale * asset["component_ES"], in_money),
+                f"{asset['component_ES'] / level['ES']:.0%}" if level["ES"] else "-",
+            ]
+            for asset in assets
+        ),
+    )

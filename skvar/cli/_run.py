@@ -1,0 +1,198 @@
+"""`skvar run`: tune, backtest, log, register and report."""
+
+import argparse
+import os
+import shlex
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+from skvar.cli import _options
+from skvar.cli._input import reading_options
+from skvar.cli._output import plain, print_json, print_table
+from skvar.cli._risk import (
+    add_forecast_options,
+    forecast_object,
+    percent,
+    print_forecast,
+    risk_text,
+)
+
+if TYPE_CHECKING:
+    from skvar.experiments import Outcome, Study, StudyResult
+
+
+def _listed(item: Any) -> Any:
+    return lambda text: [item(part.strip()) for part in text.split(",")]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "files", nargs="*", metavar="FILE", help="data, or STUDY.toml (default: the S&P 500 sample)"
+    )
+    add("--models", type=_listed(str), metavar="A,B", help="such as garch,caviar; or all")
+    add("--trials", type=_options.count, help="at most this many a model (default: 12)")
+    add("--objective", choices=("pinball", "fz0"), help="the loss to tune and rank by")
+    add("--horizon", type=_listed(_options.horizon), help="periods ahead; several as 1,10")
+    add("--each", action="store_true", default=None, help="run each column as a series of its own")
+    add("--name", help="of the registered model (default: from the file, level and horizon)")
+    add("--replace", action="store_true", help="take over a name that forecasts something else")
+    add("--report", metavar="PATH", help="an .html file or a folder (default: NAME-report.html)")
+    add("--seed", type=int, help="(default: 0)")
+    where = parser.add_mutually_exclusive_group().add_argument
+    where("--jobs", type=_options.count, default=1, help="local processes (default: 1)")
+    where("--scheduler", metavar="ADDRESS", help="do the work on this Dask cluster")
+    add_forecast_options(parser)
+
+
+def execute(args: argparse.Namespace) -> int:
+    study = _study(args)
+    from skvar.experiments import run_study
+
+    result = run_study(
+        study,
+        store=args.store,
+        reports=args.report or ("reports" if study.data.each else os.curdir),
+        n_jobs=args.jobs,
+        scheduler=args.scheduler,
+        replace=args.replace,
+        progress=True,
+    )
+    if args.json:
+        print_json(_as_json(result, study.value))
+    else:
+        _print(result, study, args.store)
+    return 1 if result.failures else 0
+
+
+def _study(args: argparse.Namespace) -> "Study":
+    """The study file's settings, if there is one, and over them the options that were given."""
+    from skvar.experiments import Study, read_study
+
+    def given(**values: Any) -> dict[str, Any]:
+        return {key: value for key, value in values.items() if value not in (None, [])}
+
+    studies = [name for name in args.files if name.lower().endswith(".toml")]
+    if len(studies) > 1:
+        raise ValueError(f"Give one study file at a time; got {', '.join(studies)}.")
+    shared = ("name", "models", "trials", "objective", "horizon", "seed", "value")
+    settings = given(quantile=args.confidence, **{key: getattr(args, key) for key in shared})
+    settings["data"] = given(
+        files=[name for name in args.files if name not in studies],
+        columns=args.column,
+        **{key: getattr(args, key) for key in ("weights", "kind", "exog", "each")},
+        **asdict(reading_options(args)),
+    )
+    return read_study(studies[0], **settings) if studies else Study(**settings)
+
+
+def _forecast(outcome: "Outcome", value: float | None) -> dict[str, Any]:
+    shared = ("quantile", "horizon", "in_money", "contributions")
+    return forecast_object(
+        outcome.forecast, value=value, **{key: getattr(outcome, key) for key in shared}
+    )
+
+
+def _as_json(result: "StudyResult", value: float | None) -> dict[str, Any]:
+    """The first series at its shortest horizon and highest confidence; then all, if more."""
+    plain_fields = ("name", "series", "champion", "reason", "coverage_passes", "model_uri")
+    plain_fields += ("version", "run_id", "failures", "warnings")  # type: ignore[assignment]
+    outcomes = [
+        {key: getattr(outcome, key) for key in plain_fields}
+        | {
+            "report": outcome.report and str(outcome.report),
+            "forecast": _forecast(outcome, value),
+            "models": outcome.leaderboard.reset_index(names="name").to_dict("records"),
+        }
+        for outcome in result.outcomes
+    ]
+    first = result.outcomes[0]
+    alike = [(o.series, o.horizon) == (first.series, first.horizon) for o in result.outcomes]
+    whole = outcomes[sum(alike) - 1] | {"tracking_uri": result.tracking_uri}
+    if len(outcomes) + len(result.failures) > 1:
+        summary = result.summary.reset_index(names="name").to_dict("records")
+        whole |= {"outcomes": outcomes, "summary": summary, "not_registered": result.failures}
+    return whole
+
+
+def _print(result: "StudyResult", study: "Study", store: str | None) -> None:
+    if study.data.each:
+        _print_summary(result)
+    else:
+        for outcome in result.outcomes:
+            _print_leaderboard(outcome, study.objective)
+            print_forecast([_forecast(outcome, study.value)], outcome.champion)
+            print(plain(f"\nRegistered as {outcome.model_uri}, version {outcome.version}."))
+            print(plain(f"Report: {outcome.report or 'none'}\n"))
+    uri = result.outcomes[-1].model_uri
+    option = (
+        f" --store {shlex.quote(result.tracking_uri if '@' in store else store)}" if store else ""
+    )
+    print(
+        plain(
+            f"See the runs:  skvar ui{option}\n"
+            f"Each day:      skvar forecast FILE --model {shlex.quote(uri)}{option}\n"
+            f"In Python:     mlflow.set_tracking_uri({result.tracking_uri!r})\n"
+            f"               mlflow.pyfunc.load_model({uri!r})"
+        )
+    )
+
+
+def _print_leaderboard(outcome: "Outcome", objective: str) -> None:
+    board = outcome.leaderboard
+    print(
+        f"{percent(1 - outcome.quantile)} VaR at horizon {outcome.horizon}: "
+        f"{board['days'].iloc[0]:,} backtest days, {board['expected'].iloc[0]:.1f} exceptions "
+        f"expected, the lowest {objective} loss first\n"
+    )
+    print_table(
+        ["model", "pinball", "FZ0", "exceptions", "coverage", "all tests", "next VaR", "next ES"],
+        (
+            [
+                ("* " if name == outcome.champion else "  ") + str(name),
+                f"{row['pinball']:#.4g}",
+                f"{row['fz0']:.3f}".replace("nan", "-"),
+                str(row["exceptions"]),
+                "passes" if row["coverage_passes"] else "FAILS",
+                row["status"],
+                *(risk_text(row[measure], outcome.in_money) for measure in ("VaR", "ES")),
+            ]
+            for name, row in board.iterrows()
+        ),
+    )
+    for name, cause in outcome.failures.items():
+        print(plain(f"  {name} failed: {cause}"))
+    print(plain(f"\nChampion: {outcome.champion}. {outcome.reason}"))
+    if not outcome.coverage_passes:
+        print("EVERY MODEL FAILS COVERAGE. Do not rely on this forecast.")
+    print()
+
+
+def _print_summary(result: "StudyResult") -> None:
+    print_table(
+        ["name", "champion", "as of", "exceptions", "expected", "coverage", "VaR", "ES"],
+        (
+            [
+                outcome.name,
+                outcome.champion,
+                str(outcome.forecast["as_of"]),
+                str(outcome.leaderboard.at[outcome.champion, "exceptions"]),
+                f"{outcome.leaderboard.at[outcome.champion, 'expected']:.1f}",
+                "passes" if outcome.coverage_passes else "ALL FAIL",
+                *(risk_text(outcome.forecast[key], outcome.in_money) for key in ("VaR", "ES")),
+            ]
+            for outcome in result.outcomes
+        ),
+        left=2,
+    )
+    for name, cause in result.failures.items():
+        print(plain(f"{name} failed: {cause}"))
+    print()
+    print_table(
+        ["model", "runs", "champion", "passes coverage", "mean rank", "loss over the best"],
+        (
+            [str(name), *map(str, counts), f"{rank:.1f}", f"{ratio:.3f}"]
+            for name, *counts, rank, ratio in result.summary.itertuples()
+        ),
+    )
+    print(plain(f"\nReports: {os.path.dirname(result.outcomes[0].report or '') or os.curdir}\n"))

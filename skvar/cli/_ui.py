@@ -1,0 +1,19 @@
+"""`skvar ui`: the MLflow UI on the right store, for this machine only."""
+
+import argparse
+
+from skvar.cli import _options
+from skvar.cli._risk import add_store_option
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_store_option(parser)
+    parser.add_argument(
+        "--port", type=_options.count, help="(default: the first that is free from 5000)"
+    )
+
+
+def execute(args: argparse.Namespace) -> int:
+    from skvar.experiments._ui import serve_ui
+
+    return serve_ui(args.store, args.port, lambda line: print(line, flush=True))
