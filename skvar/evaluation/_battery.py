@@ -67,7 +67,7 @@ CHECKS = {
         "Bayer-Dimitriadis", "es", bayer_dimitriadis, "No sign that ES is biased or mis-scaled."
     ),
     "e_backtest": Check(
-        "E-backtest", "es", e_backtest, "Betting against the forecasts won no more than luck would."
+        "E-backtest", "es", e_backtest, "Betting against ES won no more than luck would."
     ),
     "du_escanciano": Check(
         "Du-Escanciano", "pit", _transforms.du_escanciano, "The depth of the tail fits."

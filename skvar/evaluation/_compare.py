@@ -166,7 +166,7 @@ def compare(
     return Comparison(table, losses, frames, baseline, loss, quantile, horizon, significance)
 
 
-def _on_common_dates(forecasts: Any) -> dict[str, pd.DataFrame]:
+def check_frames(forecasts: Any) -> None:
     if not isinstance(forecasts, Mapping) or not forecasts:
         raise ValueError("forecasts must be a dict of at least one walk_forward result, by name.")
     for name, frame in forecasts.items():
@@ -175,6 +175,10 @@ def _on_common_dates(forecasts: Any) -> dict[str, pd.DataFrame]:
         check_order(frame.index)
         if not frame.index.is_unique:
             raise ValueError(f"forecasts[{name!r}] has repeated row labels.")
+
+
+def _on_common_dates(forecasts: Any) -> dict[str, pd.DataFrame]:
+    check_frames(forecasts)
     common = reduce(pd.Index.intersection, (frame.index for frame in forecasts.values()))
     if len(common) < _MIN_DAYS:
         raise ValueError(f"The forecasts share {len(common)} dates; comparing takes {_MIN_DAYS}.")
@@ -258,7 +262,7 @@ def _confidence_set(daily: pd.DataFrame, horizon: int, random_state: int) -> pd.
 
 
 def _elementary_var(frame: pd.DataFrame, grid: np.ndarray, quantile: float) -> list[float]:
-    """A threshold between VaR and the loss costs 1 - quantile if the loss is above, else quantile."""
+    """A threshold between VaR and the loss costs 1 - quantile on an exception, else quantile."""
     loss, var = -frame["realized"].to_numpy(), frame["VaR"].to_numpy()
     weight = np.abs((loss > var) - quantile)
     return [np.mean(weight * ((loss > threshold) != (var > threshold))) for threshold in grid]

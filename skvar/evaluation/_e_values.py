@@ -55,5 +55,5 @@ def log_wealth(record: Record) -> Floats:
 def e_backtest(record: Record) -> Finding:
     """The statistic is the highest wealth so far."""
     peak = math.exp(min(log_wealth(record).max(), 700))
-    fault = "Betting against the forecasts paid off: they understated the tail."
+    fault = "ES understated the tail: betting against it paid off."
     return Finding(peak, min(1.0, 1 / peak), "anytime-valid", fault)

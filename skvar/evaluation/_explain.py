@@ -104,7 +104,7 @@ def explain_exceptions(
 
     auc, pvalue = _auc(folds), _shift_pvalue(folds, np.random.default_rng(random_state))
     drivers = _drivers(known, hit, folds)
-    evidence = f"out-of-sample AUC {auc:.2f}, p = {pvalue:.2g}"
+    evidence = f"out-of-sample AUC {auc:.2f}, p-value {pvalue:.2g}"
     if pvalue > significance or auc <= 0.5:
         verdict = (
             f"The exceptions look like bad luck: a classifier did not foresee them ({evidence})."

@@ -63,7 +63,8 @@ def bayer_dimitriadis(record: Record) -> Finding:
 
     rng = record.generator()
     kept = min(record.days - 1, math.ceil(2 * record.expected) + 25)
-    days = shuffled_hits(record.days, kept, max(record.simulations // 4, 99), rng)
+    histories = min(record.simulations, max(record.simulations // 4, 499))  # each costs a fit
+    days = shuffled_hits(record.days, kept, histories, rng)
     # Below the next order statistic, the smallest uniform variables are again uniform.
     bound = rng.beta(kept + 1, record.days - kept, (len(days), 1))
     depth = rng.standard_exponential(days.shape) - np.log(bound / record.quantile)

@@ -66,7 +66,7 @@ class ForecastDisplay(Display):
         handles: dict[str, Any] = {"Outcome": ax.plot(x, realized, color=FAINT, lw=0.6)[0]}
         handles["VaR"] = ax.plot(x, -frame["VaR"], color=BLUE, lw=1.1, zorder=3)[0]
         if "ES" in frame:
-            handles["ES"] = ax.plot(x, -frame["ES"], color=PURPLE, lw=0.7, alpha=0.6)[0]
+            handles["ES"] = ax.plot(x, -frame["ES"], color=PURPLE, lw=0.8, alpha=0.8)[0]
         self.exceptions_ = handles["Exception"] = ax.scatter(
             x[hit], realized[hit], s=20, color=RED, edgecolors="white", linewidths=0.5, zorder=4
         )

@@ -44,7 +44,8 @@ def legend(ax: "Axes", handles: dict[Any, Any]) -> None:
     """A legend above the axes, in as many columns as fit."""
     names = [label(name) for name in handles]
     inches = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
-    columns = max(1, int(inches / (0.42 + 0.065 * max(map(len, names)))))
+    widths = [0.36 + 0.065 * len(name) for name in names]
+    columns = len(names) if sum(widths) <= inches else max(1, int(inches / max(widths)))
     ax.legend(
         list(handles.values()),
         names,

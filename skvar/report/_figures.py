@@ -21,7 +21,7 @@ from skvar.report._units import Units
 
 # Half a desktop page, and still readable across a phone.
 _HALF = (4.9, 3.3)
-_WIDE = (10.4, 2.75)
+_WIDE = (10.4, 2.6)
 
 
 class Picture(NamedTuple):

@@ -11,8 +11,8 @@ import pandas as pd
 from skvar import __version__
 from skvar.core._checks import row_label
 from skvar.evaluation._backtest import backtest
-from skvar.evaluation._battery import TITLES
-from skvar.evaluation._compare import Comparison, compare, settle_horizon
+from skvar.evaluation._battery import CHECKS, TITLES
+from skvar.evaluation._compare import Comparison, check_frames, compare, settle_horizon
 from skvar.evaluation._explain import explain_exceptions
 from skvar.evaluation._result import BacktestResult, confidence, pvalue_text, statistic_text
 from skvar.report import _figures
@@ -25,6 +25,11 @@ _TRUST = {
     "doubtful": ("With caution", "amber", "!"),
     "rejected": ("No, the backtests reject it", "red", "✕"),
     "inconclusive": ("Too little data to tell", "grey", "?"),
+}
+_QUESTIONS = {
+    "How often VaR is exceeded": ["kupiec", "binomial", "first_failure", "traffic_light"],
+    "When: no clusters or patterns": ["independence", "conditional_coverage", "dq", "duration"],
+    "By how much, against ES": [name for name, check in CHECKS.items() if check.needs == "es"],
 }
 
 
@@ -48,6 +53,7 @@ def write_report(
     contributions: pd.DataFrame | None = None,
     returns: Any = None,
     warnings: Sequence[str] = (),
+    facts: Mapping[str, Any] | None = None,
     backtests: Mapping[str, BacktestResult] | None = None,
     comparison: Comparison | None = None,
 ) -> Path:
@@ -63,8 +69,8 @@ def write_report(
     title, data : str
         The heading, and a line that describes the data.
     champion : str, optional
-        The model to put first. By default the one with the lowest pinball loss among those whose
-        number of exceptions passes, or among all if none does.
+        The model to put first. By default the one with the lowest loss among those that the
+        backtests do not reject, or among all if they reject every one.
     reason, rule : str
         Why this champion won, and the general rule by which it was chosen.
     next_forecast : Series or DataFrame, optional
@@ -86,6 +92,8 @@ def write_report(
         The history for the tail plots. By default the champion's outcomes.
     warnings : sequence of str
         Doubts to show under the headline.
+    facts : dict, optional
+        What it takes to repeat the run, such as versions and a fingerprint of the data.
     backtests, comparison : optional
         Results of `backtest`, by name, and of `compare`, if they have been computed already.
 
@@ -99,6 +107,7 @@ def write_report(
     'risk.html'
     """
     scale = Units(units, value)
+    check_frames(forecasts)
     horizon = settle_horizon(forecasts, quantile, horizon)
     results = {
         name: (backtests or {}).get(name)
@@ -120,6 +129,9 @@ def write_report(
         data=data,
         horizon=horizon,
         level=confidence(quantile),
+        unit=_unit_of_time(frame.index),
+        questions=_questions(results[champion]),
+        facts=facts or {},
         span=_span(frame.index),
         headline=_headline(frame, next_forecast, as_of, quantile, scale),
         champion=champion,
@@ -153,13 +165,35 @@ def write_report(
 
 
 def choose_champion(ranked: list[str], results: Mapping[str, BacktestResult]) -> tuple[str, str]:
-    """The best-ranked model whose coverage passes, else the best-ranked, and the reason."""
+    """The best-ranked model that the backtests accept, else the best-ranked, and the reason."""
     if len(ranked) == 1:
-        return ranked[0], "The only model tested."
-    passing = [name for name in ranked if results[name].coverage_passes]
-    if not passing:
-        return ranked[0], "Lowest loss. No model has the right number of exceptions."
-    return passing[0], "Lowest loss among the models with the right number of exceptions."
+        return ranked[0], ""
+    for name in ranked:
+        if results[name].coverage_passes and results[name].status != "rejected":
+            return name, "Lowest loss among the models that the backtests accept."
+    return ranked[0], "Lowest loss, although the backtests accept none of the models."
+
+
+def _questions(result: BacktestResult) -> list[tuple[str, str, str]]:
+    """For each question: its words, the tone of the answer, and the answer."""
+    answers = []
+    for question, tests in _QUESTIONS.items():
+        pvalues = result.tests["pvalue"].reindex(tests).dropna()
+        rejections = int((pvalues <= result.significance).sum())
+        if pvalues.empty:
+            answers.append((question, "grey", "not tested"))
+        elif not rejections:
+            answers.append((question, "green", "pass"))
+        else:
+            tally = f"{rejections} of {len(pvalues)} reject{'s' * (rejections == 1)}"
+            answers.append((question, "red" if result.status == "rejected" else "amber", tally))
+    return answers
+
+
+def _unit_of_time(index: pd.Index) -> str:
+    if not isinstance(index, pd.DatetimeIndex):
+        return "period"
+    return "day" if index.diff().median() == pd.Timedelta(days=1) else "period"
 
 
 def _span(index: pd.Index) -> str:
@@ -188,7 +222,7 @@ def _headline(
     return {"is_next": is_next, "when": when, "main": main, "others": others}
 
 
-def _worst_exceptions(frame: pd.DataFrame, units: Units, count: int = 5) -> list[dict[str, str]]:
+def _worst_exceptions(frame: pd.DataFrame, units: Units, count: int = 9) -> list[dict[str, str]]:
     excess = -frame["realized"] - frame["VaR"]
     worst = frame.loc[excess[excess > 0].nlargest(count).index]
     return [
