@@ -102,7 +102,7 @@ def _data_for(model: "Forecaster", args: argparse.Namespace) -> "LoadedReturns":
     """Read the files, taking from the model whatever the options leave open."""
     from skvar.data._load import load_returns
 
-    settings = {
+    settings: dict[str, Any] = {
         "weights": args.weights or (None if args.column else model.holdings),
         "exog": args.exog or model.exog,
         "options": reading_options(args),

@@ -89,7 +89,8 @@ def load(study: Study, returns: Any, weights: Any, exog: Any) -> dict[str, Loade
     elif weights is not None or exog is not None:
         raise ValueError("weights and exog go with returns. For files, name them in data.")
     else:
-        reading = data.model_dump(include={"columns", "kind", "exog"}) | {"options": data.options}
+        reading = data.model_dump(include={"columns", "kind", "exog"})
+        reading["options"] = data.options
         if data.each:
             return load_each(data.files, **reading)
         loaded = load_returns(data.files, weights=data.weights, **reading)

@@ -98,8 +98,9 @@ def _refitted(case: Case, problem: Problem, champion: Entry, floors: list[Any]) 
 
 
 def _picture(forecasts: pd.DataFrame) -> bytes:
-    picture = io.BytesIO()
-    ForecastDisplay(forecasts).plot(new_axes()).figure_.savefig(picture, dpi=120)
+    picture, display = io.BytesIO(), ForecastDisplay(forecasts).plot(new_axes())
+    figure: Any = display.figure_
+    figure.savefig(picture, dpi=120)
     return picture.getvalue()
 
 

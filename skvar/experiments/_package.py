@@ -14,7 +14,7 @@ from skvar.experiments._space import describe
 def package(case: Case, champion: Entry, content: bytes, tags: dict[str, str]) -> Package:
     """What is registered for a case."""
     example = _example(case)
-    schema = mlflow.types.schema
+    schema: Any = mlflow.types.schema
     # The types "string" and "datetime" each refuse the other's dates; the model reads both.
     date = isinstance(case.data.returns.index, pd.DatetimeIndex)
     values = [schema.ColSpec("double", name) for name in example.columns[date:]]

@@ -161,9 +161,10 @@ def _estimators(store: Store, name: str, version: int) -> list[Any]:
 
 
 def _outcome(case: Case, record: dict[str, Any]) -> Outcome:
-    board = pd.DataFrame(record["leaderboard"]).set_index("model")
+    stored = dict(record, leaderboard=pd.DataFrame(record["leaderboard"]).set_index("model"))
+    stored["report"] = record["report"] and Path(record["report"])
     return Outcome(
-        **record | {"leaderboard": board, "report": record["report"] and Path(record["report"])},
+        **stored,
         name=case.name,
         series=case.series,
         quantile=case.quantile,

@@ -130,7 +130,7 @@ class Forecaster:
 def _agree(known: Floats, given: Floats) -> bool:
     """Equal but for rounding and a vendor's few corrections."""
     differs = np.abs(known - given) > 0.05 * np.abs(known).mean()
-    return bool(differs.sum() <= 0.1 * max(np.count_nonzero(known), 1))
+    return bool(differs.sum() <= 0.1 * np.count_nonzero(known))
 
 
 def _load_pyfunc(path: str) -> Forecaster:

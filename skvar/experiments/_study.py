@@ -82,6 +82,7 @@ class Data(_Section):
     separator: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    timezone: str | None = None
 
     @property
     def options(self) -> ReadOptions:
@@ -91,7 +92,7 @@ class Data(_Section):
 class Splits(_Section):
     """How the days are divided."""
 
-    backtest: float = Field(0.3, gt=0, lt=1)
+    backtest: float = Field(default=0.3, gt=0, lt=1)
     folds: Count = 4
     refit_every: Count = 60
     window: Count | None = None

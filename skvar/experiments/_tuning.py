@@ -108,7 +108,7 @@ class _Search:
 
     def _enqueued(self, params: dict[str, Any]) -> optuna.Trial | None:
         """The defaults as a trial, unless they lie outside the space."""
-        point = {}
+        point: dict[str, Any] = {}
         for key, value in params.items():
             dimension = self._space[key]
             if isinstance(dimension, list):
