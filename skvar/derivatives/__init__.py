@@ -1,1 +1,5 @@
-"""Option books, their pricers and their risk."""
+"""Option books: pricers, scenarios, and risk by Gaussian process regression."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

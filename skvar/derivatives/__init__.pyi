@@ -1,0 +1,10 @@
+from ._book import Book as Book
+from ._files import read_book as read_book
+from ._files import read_market as read_market
+from ._files import read_scenarios as read_scenarios
+from ._files import sample_book as sample_book
+from ._gpr import ExtrapolationWarning as ExtrapolationWarning
+from ._gpr import GPRPortfolioPricer as GPRPortfolioPricer
+from ._market import Market as Market
+from ._risk import BookRisk as BookRisk
+from ._risk import book_risk as book_risk

@@ -1,0 +1,86 @@
+"""The range of factors that a process is trained on, and the training points in it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from skvar.core._typing import Bools, Floats
+
+# The step of a finite difference, as a share of a factor's range.
+STEP = 1 / 400
+# Training points for each of `n_points`, with one, two, three, and more factors that move.
+_DENSITY = (1, 6, 10, 15)
+# 0 spaces points evenly; 1 crowds them at the ends, where interpolation errs most, as Chebyshev's.
+_CROWDING = 0.7
+
+
+class Box:
+    """A low and a high end for each factor. A factor whose ends are equal does not move."""
+
+    def __init__(self, low: Floats, high: Floats) -> None:
+        self.low, self.high = low, high
+        self.moving: list[int] = np.flatnonzero(high > low).tolist()
+
+    def scaled(self, columns: Sequence[Floats]) -> Floats:
+        """The factors that move, as rows in [-1, 1]. The first column sets the count."""
+        points = np.zeros((len(columns[0]), max(len(self.moving), 1)))
+        for place, factor in enumerate(self.moving):
+            low, high = self.low[factor], self.high[factor]
+            points[:, place] = (columns[factor] - low) * (2 / (high - low)) - 1
+        return points
+
+    def outside(self, columns: Sequence[Floats]) -> Bools:
+        """Which rows leave the box by more than rounding."""
+        result = np.zeros(len(columns[0]), dtype=bool)
+        for factor, column in enumerate(columns):
+            result |= self._leaves(factor, column)
+        return result
+
+    def first_excess(self, row: Sequence[Any]) -> int:
+        """The first factor in which a row leaves the box."""
+        return next(factor for factor, x in enumerate(row) if self._leaves(factor, x).any())
+
+    def _leaves(self, factor: int, column: Floats) -> Bools:
+        low, high = self.low[factor], self.high[factor]
+        slack = 1e-12 * max(abs(low), abs(high))
+        return (column < low - slack) | (column > high + slack)
+
+    def design(self, n_points: int | Sequence[int]) -> Floats:
+        """Training points as rows: a grid of the given sizes, or else evenly scattered."""
+        factors = len(self.moving)
+        if factors == 0:
+            return self.low[None]
+        if not isinstance(n_points, Sequence):
+            even = _scatter(n_points, factors)
+        elif len(n_points) == factors:
+            axes = np.meshgrid(*(np.linspace(-1, 1, size) for size in n_points), indexing="ij")
+            even = np.column_stack([axis.ravel() for axis in axes])
+        else:
+            raise ValueError(
+                f"n_points={n_points} is a grid in {len(n_points)} factors, "
+                f"but the scenarios move {factors}."
+            )
+        crowded = (1 - _CROWDING) * even + _CROWDING * np.sin(np.pi / 2 * even)
+        points = np.tile(self.low, (len(even), 1))
+        points[:, self.moving] += (crowded + 1) / 2 * (self.high - self.low)[self.moving]
+        return points
+
+
+def excess_in_words(factor: str, value: float, low: float, high: float) -> str:
+    """How a factor leaves its range."""
+    trained = f"always {low:g}" if low == high else f"from {low:g} to {high:g}"
+    return f"{factor} is {value:g}, and in training it was {trained}"
+
+
+def _scatter(n_points: int, factors: int) -> Floats:
+    """Points in [-1, 1]: the corners, then a Halton sequence."""
+    if factors == 1:
+        return np.linspace(-1, 1, n_points)[:, None]
+    from scipy.stats import qmc
+
+    count = n_points * _DENSITY[min(factors, len(_DENSITY)) - 1]
+    points = qmc.Halton(factors, rng=0).random(count)
+    if 2**factors <= count // 2:
+        points[: 2**factors] = np.indices((2,) * factors).reshape(factors, -1).T
+    return 2 * points - 1

@@ -1,0 +1,222 @@
+"""Books, markets, correlations and scenarios from files."""
+
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skvar.core._exceptions import DataWarning
+from skvar.data._table import ReadOptions, Source, Table, read_table
+from skvar.derivatives._book import MAX_MATURITY, Book
+from skvar.derivatives._cells import Cells
+from skvar.derivatives._correlation import check_correlation
+from skvar.derivatives._market import Market
+from skvar.derivatives._scenarios import meaning
+
+# Each column, and what else a file may call it.
+_UNDERLYING = ("underlier", "ticker", "symbol", "asset")
+_BOOK = {
+    "underlying": _UNDERLYING,
+    "type": ("option type", "call put", "put call", "right"),
+    "exercise": ("exercise style", "exercise type", "style"),
+    "strike": ("strike price",),
+    "maturity": ("expiry", "expiration", "maturity date", "expiry date", "expiration date"),
+    "quantity": ("qty", "position", "contracts"),
+    "multiplier": ("contract size",),
+    "barrier_type": (),
+    "barrier": ("barrier level",),
+}
+_MARKET = {
+    "underlying": (*_UNDERLYING, "name"),
+    "spot": ("spot price", "price"),
+    "volatility": ("vol", "implied volatility", "implied vol", "iv", "sigma"),
+    "rate": ("interest rate", "risk free rate"),
+    "dividend_yield": ("div yield", "dividend", "yield"),
+    "date": ("as of", "valuation date"),
+}
+_TEXT = ("underlying", "type", "exercise", "barrier_type")
+
+
+def read_book(path: Source, *, options: ReadOptions | None = None) -> Book:
+    """Read positions from a file with the columns of `Book`. A bad row's error names its line."""
+    table = read_table(path, options)
+    columns = _columns(table, _BOOK, required=("underlying", "type", "quantity"))
+    cells = {
+        name: _maturities(table, column) if name == "maturity" else _cells(table, name, column)
+        for name, column in columns.items()
+    }
+    return Book(cells, labels=_labels(table))
+
+
+def read_market(
+    path: Source, correlation: Any = None, *, as_of: Any = None, options: ReadOptions | None = None
+) -> Market:
+    """Read quotes from a file with the columns of `Market`, and optionally `date`.
+
+    Parameters
+    ----------
+    path : path or open file
+    correlation : path, open file, DataFrame or array, optional
+        A file names the underlyings in its header and in its first column.
+    as_of : date or ISO text, optional
+        Overrides the file's `date`.
+    options : skvar.data.ReadOptions, optional
+        For a file that is ambiguous.
+    """
+    table = read_table(path, options)
+    columns = _columns(table, _MARKET, required=("underlying", "spot", "volatility", "rate"))
+    dated = columns.pop("date", None)
+    if dated and as_of is None:
+        as_of = _only_date(table, dated)
+    quotes = {name: _cells(table, name, column) for name, column in columns.items()}
+    market = Market(quotes, as_of=as_of, labels=_labels(table))
+    if isinstance(correlation, pd.DataFrame | np.ndarray | list | tuple):
+        market._correlation = check_correlation(correlation, market.underlyings)
+    elif correlation is not None:
+        market._correlation = _read_correlation(read_table(correlation, options), market)
+    return market
+
+
+def read_scenarios(
+    path: Source, market: Market, *, shocks: bool = False, options: ReadOptions | None = None
+) -> pd.DataFrame:
+    """Read a stress table: a row for each scenario, and a column for each factor that moves.
+
+    A column `scenario`, `name` or `date` labels the rows. An empty cell stays as it is today.
+
+    Parameters
+    ----------
+    path : path or open file
+    market : Market
+    shocks : bool
+        The cells are moves, as `Market.shocked` takes them, not levels.
+    options : skvar.data.ReadOptions, optional
+        For a file that is ambiguous.
+    """
+    table = read_table(path, options)
+    names = market.underlyings
+    label = next((c for c in table.columns if _is_label(table, c, names)), None)
+    known = ["rate", "elapsed", *(n + end for n in names for end in ("", ":volatility", ":rate"))]
+    factors = {_spelt(column, known): column for column in table.columns if column != label}
+    if not factors:
+        raise ValueError(f"{table.name} moves no factor: its columns are {table.columns}.")
+    frame = pd.DataFrame({factor: table.numbers(column) for factor, column in factors.items()})
+    if shocks:
+        frame = market._shocked(Cells(frame, table.name, _labels(table)))
+    else:
+        frame = _levels(table, frame, factors, market)
+    return frame.set_axis(pd.Index(table.text(label), name="scenario")) if label else frame
+
+
+def sample_book() -> tuple[Book, Market]:
+    """A book of 99 European, American and barrier options on four underlyings, and its market.
+
+    Examples
+    --------
+    >>> book, market = sample_book()
+    >>> round(book.value(market))
+    2393
+    """
+    market = read_market(sample_path("market"), sample_path("correlation"))
+    return read_book(sample_path("book")), market
+
+
+def sample_path(name: str) -> Path:
+    """The sample's "book", "market" or "correlation" file."""
+    return Path(__file__).with_name("sample") / f"{name}.csv"
+
+
+def _columns(
+    table: Table, known: Mapping[str, tuple[str, ...]], required: tuple[str, ...]
+) -> dict[str, str]:
+    """The file's name for each known column. One that is left out could change a price."""
+    columns = {}
+    for name, aliases in known.items():
+        if column := (table.require if name in required else table.find)(name, *aliases):
+            columns[name] = column
+    if unused := [c for c in table.columns if c not in columns.values() and any(table.text(c))]:
+        warnings.warn(
+            f"{table.name}: ignored the columns {unused}. Those known are {', '.join(known)}.",
+            DataWarning,
+            stacklevel=3,
+        )
+    return columns
+
+
+def _labels(table: Table) -> list[str]:
+    return [table.where(row) for row in range(len(table))]
+
+
+def _cells(table: Table, name: str, column: str) -> Any:
+    return table.text(column) if name in _TEXT else table.numbers(column)
+
+
+def _maturities(table: Table, column: str) -> Any:
+    """Years, dates (also as YYYYMMDD or Excel serials), or years mixed with ISO dates."""
+    try:
+        years = table.numbers(column)
+        if not np.nanmin(years, initial=np.inf) > MAX_MATURITY or np.isnan(years).all():
+            return years
+    except ValueError:
+        text = table.text(column)
+        if (pd.to_numeric(pd.Series(text), errors="coerce") <= MAX_MATURITY).any():
+            return text
+    return table.dates(column)
+
+
+def _only_date(table: Table, column: str) -> Any:
+    days = table.dates(column).dropna().normalize().unique()
+    if len(days) > 1:
+        raise ValueError(
+            f"{table.name} holds quotes of {days[0].date()} and of {days[1].date()}; "
+            "a market has one date."
+        )
+    return days[0] if len(days) else None
+
+
+def _read_correlation(table: Table, market: Market) -> Any:
+    columns = table.columns
+    # A square table has no column of names: its rows follow its header.
+    square = len(columns) == len(table) and table.is_numeric(columns[0])
+    rows, columns = (columns, columns) if square else (table.text(columns[0]), columns[1:])
+    names = market.underlyings
+    frame = pd.DataFrame({column: table.numbers(column) for column in columns}, index=rows)
+    frame = frame.rename(lambda row: _spelt(row, names)).rename(columns=lambda c: _spelt(c, names))
+    return check_correlation(frame, names, table.name)
+
+
+def _is_label(table: Table, column: str, names: list[str]) -> bool:
+    if column in names:
+        return False
+    named = column in (table.find("scenario", "name", "date"), table.date_column)
+    return named or (column == table.columns[0] and not table.is_numeric(column))
+
+
+def _spelt(text: str, known: list[str]) -> str:
+    """The known name that differs from `text` only in case and spaces, or else `text`."""
+    if text in known:
+        return text
+    key = "".join(text.casefold().split())
+    return next((name for name in known if "".join(name.casefold().split()) == key), text)
+
+
+def _levels(
+    table: Table, frame: pd.DataFrame, factors: Mapping[str, str], market: Market
+) -> pd.DataFrame:
+    """Checked levels. Moves taken for levels would look like a crash, so they are refused."""
+    cells, levels = Cells(frame, table.name, _labels(table)), {}
+    for column in frame:
+        name, factor = meaning(column, market.underlyings)
+        today = market._level(name, factor)
+        if factor == "spot" and (
+            table.has_percent(factors[column]) or frame[column].max() < today / 20
+        ):
+            raise ValueError(
+                f"{table.name}: the column {column!r} seems to hold moves, not prices: today's "
+                f"spot is {today:g}. Read moves with shocks=True (--shocks)."
+            )
+        levels[column] = cells.bounded(column, factor, today)
+    return pd.DataFrame(levels)

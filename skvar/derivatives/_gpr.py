@@ -1,0 +1,259 @@
+"""Revaluing a book, or any pricer, by Gaussian process regression."""
+
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from copy import deepcopy
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.gaussian_process.kernels import Kernel
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from skvar.core._checks import check_count, check_sample
+from skvar.core._exceptions import SkvarWarning
+from skvar.core._sklearn import COUNT, StrOptions
+from skvar.core._typing import Bools, Floats
+from skvar.derivatives._book import Book
+from skvar.derivatives._box import Box
+from skvar.derivatives._market import Market
+from skvar.derivatives._models import BookModel, ValueModel
+from skvar.derivatives._position import GREEKS
+
+_MAX_POINTS = 1000
+_MAX_GRID = 20_000
+
+
+class ExtrapolationWarning(SkvarWarning):
+    """Some scenarios lie outside the range that a pricer was trained on."""
+
+
+class GPRPortfolioPricer(RegressorMixin, BaseEstimator):
+    """Price at a few points, learn the surface, and revalue many scenarios cheaply.
+
+    It learns from one of three sources:
+
+    - `book` and `market`: `fit(scenarios)` prices its own points over the scenarios' range, and
+      fits one process for each underlying in up to four factors.
+    - `pricer`: `fit(scenarios)` calls it at its own points, and fits one process in all columns.
+    - `fit(X, y)`: one process is fitted to the values `y`, and nothing is priced.
+
+    Parameters
+    ----------
+    book : Book, optional
+    market : Market, optional
+    n_points : int or tuple of int
+        Training points for each process when one factor moves. Two, three and more factors take 6,
+        10 and 15 times as many. A tuple asks for a grid, with a size for each factor that moves.
+    pricer : callable, optional
+        Takes scenarios in the form of `X`, and returns a value for each.
+    kernel : scikit-learn kernel, optional
+        It sees each factor scaled to [-1, 1]. Its free parameters, an overall scale and the noise
+        are chosen by marginal likelihood. By default the likelier of an RBF and a Matérn 5/2.
+    extrapolation : {"warn", "raise"}
+        What a scenario outside the training range causes. After the warning it is priced exactly
+        if there is a book or a pricer, and extrapolated otherwise.
+
+    Examples
+    --------
+    >>> from skvar.derivatives import sample_book
+    >>> book, market = sample_book()
+    >>> scenarios = market.simulate(2000, random_state=0)
+    >>> pricer = GPRPortfolioPricer(book, market).fit(scenarios)
+    >>> bool(abs(pricer.predict(scenarios) - book.value(market, scenarios)).max() < 0.001)
+    True
+    """
+
+    _parameter_constraints = {
+        "book": [Book, None],
+        "market": [Market, None],
+        "n_points": [COUNT, tuple, list],
+        "pricer": [callable, None],
+        "kernel": [Kernel, None],
+        "extrapolation": [StrOptions({"warn", "raise"})],
+    }
+
+    def __init__(
+        self,
+        book: Book | None = None,
+        market: Market | None = None,
+        n_points: int | Sequence[int] = 20,
+        *,
+        pricer: Callable[[Any], Any] | None = None,
+        kernel: Kernel | None = None,
+        extrapolation: str = "warn",
+    ) -> None:
+        self.book = book
+        self.market = market
+        self.n_points = n_points
+        self.pricer = pricer
+        self.kernel = kernel
+        self.extrapolation = extrapolation
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Learn `y` at `X`; without `y`, learn the book or the pricer over the range of `X`."""
+        self._validate_params()
+        if (self.book is None) != (self.market is None):
+            raise ValueError("A book needs a market, and a market a book: give both or neither.")
+        if self.book is not None and self.pricer is not None:
+            raise ValueError("Give a book or a pricer, not both.")
+        kernel = deepcopy(self.kernel)
+        self._model: BookModel | ValueModel
+        if y is not None or (self.book is None and self.pricer is None):
+            if hasattr(X, "iloc") and hasattr(y, "iloc") and not X.index.equals(y.index):
+                raise ValueError("X and y have different indexes.")
+            X, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
+            self._model = ValueModel(X, y.astype(np.float64), self._names(), kernel)
+        elif self.book is not None and self.market is not None:
+            frame = self.market._frame(X)
+            self._model = BookModel(self.book, self.market, frame, self._size(), kernel)
+            validate_data(self, frame.rename(columns=str), skip_check_array=True)
+        else:
+            X = validate_data(self, X, dtype=np.float64)
+            box = Box(X.min(axis=0), X.max(axis=0))
+            points = box.design(self._size())
+            self._model = ValueModel(points, self._call(points), self._names(), kernel, box)
+        return self
+
+    def predict(self, X: Any, return_std: bool = False) -> Any:
+        """The value in each scenario, and with `return_std` its posterior standard deviation."""
+        scenarios, outside = self._read(X)
+        value = sum(self._values(scenarios, outside).values())
+        if not return_std:
+            return value
+        std = self._model.std(scenarios, outside)
+        return value, np.where(outside["value"], 0.0, std) if self.pricer is not None else std
+
+    def predict_by_underlying(self, X: Any) -> pd.DataFrame:
+        """As `predict`, with a column for each underlying of the book."""
+        return pd.DataFrame(self._values(*self._read(X)), X.index if hasattr(X, "iloc") else None)
+
+    def outside(self, X: Any) -> Bools:
+        """Whether each scenario lies outside the training range in some factor."""
+        return np.logical_or.reduce(list(self._locate(X)[1].values()))
+
+    def greeks(self, scenario: Any = None) -> pd.DataFrame:
+        """`delta`, `gamma` and `vega` by underlying: per unit of spot and per 1.00 of volatility.
+
+        With a book, `scenario` is today by default, and a Greek that the process cannot know
+        comes from bumped exact prices: vega if volatility never moved; all three if the training
+        range holds an exercise boundary, or does not hold the scenario (a pricer trained on aged
+        scenarios has not seen today).
+
+        Without a book, `scenario` is one row of `X`, as a dict, Series or frame. Each column is
+        taken as a spot, except `rate`, `elapsed`, `NAME:rate` and `NAME:volatility`.
+        """
+        check_is_fitted(self)
+        if isinstance(scenario, dict | pd.Series):
+            scenario = pd.DataFrame([dict(scenario)])
+        if scenario is not None and (np.ndim(scenario) != 2 or len(scenario) != 1):
+            raise ValueError(f"scenario must be a single row; got shape {np.shape(scenario)}.")
+        if isinstance(self._model, BookModel):
+            rows = self._model.greeks(scenario)
+        elif scenario is None:
+            raise ValueError("Without a book there is no today: give greeks a scenario.")
+        else:
+            rows = self._model.greeks(self._read(scenario)[0][0])
+        return pd.DataFrame.from_dict(rows, "index", columns=list(GREEKS)).rename_axis("underlying")
+
+    def check(self, X: Any, n_worst: int = 100) -> pd.Series:
+        """Price exactly the `n_worst` scenarios of lowest predicted value.
+
+        Returns
+        -------
+        Series
+            Their number, `scenarios`, and the absolute `max_error` and `mean_error`.
+        """
+        scenarios, outside = self._read(X)
+        predicted = np.asarray(sum(self._values(scenarios, outside).values()))
+        worst = np.argsort(predicted)[: check_count(n_worst, "n_worst")]
+        if isinstance(self._model, BookModel):
+            exact = self._model.exact(scenarios, worst)
+        elif self.pricer is not None:
+            exact = self._call(scenarios[worst])
+        else:
+            raise ValueError("check needs exact prices: fit to a book, or give a pricer.")
+        errors = np.abs(predicted[worst] - exact)
+        return pd.Series(
+            {"scenarios": len(worst), "max_error": errors.max(), "mean_error": errors.mean()}
+        )
+
+    @property
+    def training_points_(self) -> dict[str, pd.DataFrame]:
+        """Where each underlying was priced. Without a book, the one key is "value"."""
+        check_is_fitted(self)
+        return self._model.training_points()
+
+    @property
+    def kernels_(self) -> dict[str, Kernel]:
+        """The fitted kernels, under the keys of `training_points_`."""
+        check_is_fitted(self)
+        return self._model.kernels()
+
+    @property
+    def exact_positions_(self) -> list[int]:
+        """Rows of the book that bend too sharply for the training points: priced exactly."""
+        check_is_fitted(self)
+        return self._model.exact_rows() if isinstance(self._model, BookModel) else []
+
+    def _size(self) -> int | tuple[int, ...]:
+        grid = isinstance(self.n_points, Sequence)
+        given = self.n_points if isinstance(self.n_points, Sequence) else [self.n_points]
+        sizes = tuple(check_count(size, "n_points", 2) for size in given)
+        limit = _MAX_GRID if grid else _MAX_POINTS
+        if math.prod(sizes) > limit:
+            raise ValueError(f"n_points={self.n_points} is past the limit of {limit:,} points.")
+        return sizes if grid else sizes[0]
+
+    def _names(self) -> list[str]:
+        numbered = (f"x{column}" for column in range(self.n_features_in_))
+        return list(getattr(self, "feature_names_in_", numbered))
+
+    def _call(self, points: Floats) -> Floats:
+        assert self.pricer is not None
+        named = hasattr(self, "feature_names_in_")
+        given = pd.DataFrame(points, columns=self._names(), copy=True) if named else points.copy()
+        values = check_sample(self.pricer(given), "What the pricer returned")
+        if len(values) != len(points):
+            raise ValueError(f"The pricer gave {len(values)} values for {len(points)} scenarios.")
+        return values
+
+    def _locate(self, X: Any) -> tuple[Any, dict[str, Bools]]:
+        """Checked scenarios, and those of them that lie outside each process's range."""
+        check_is_fitted(self)
+        if isinstance(self._model, ValueModel):
+            X = validate_data(self, X, reset=False, dtype=np.float64)
+        return self._model.read(X)
+
+    def _read(self, X: Any) -> tuple[Any, dict[str, Bools]]:
+        """As `_locate`, with the warning or the error."""
+        scenarios, outside = self._locate(X)
+        beyond = np.logical_or.reduce(list(outside.values()))
+        if beyond.any():
+            message = (
+                f"{beyond.sum():,} of {len(beyond):,} scenarios lie outside the training range; "
+                f"in the first, {self._model.excess(scenarios, outside, int(beyond.argmax()))}."
+            )
+            if self.extrapolation == "raise":
+                raise ValueError(f"{message} Fit on scenarios that cover them.")
+            exact = isinstance(self._model, BookModel) or self.pricer is not None
+            fate = "priced exactly" if exact else "extrapolated"
+            warnings.warn(f"{message} They are {fate}.", ExtrapolationWarning, stacklevel=3)
+        return scenarios, outside
+
+    def _values(self, scenarios: Any, outside: dict[str, Bools]) -> dict[str, Floats]:
+        values = self._model.values(scenarios, outside)
+        if self.pricer is not None and outside["value"].any():
+            values["value"][outside["value"]] = self._call(scenarios[outside["value"]])
+        return values
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_model")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = self.book is None and self.pricer is None
+        return tags

@@ -1,0 +1,101 @@
+"""Black-Scholes prices of one option, vectorised over scenarios.
+
+`sign` is 1 for a call and -1 for a put. An option past its maturity is worth its payoff.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import log_ndtr, ndtr
+
+from skvar.core._jit import as_kernel_array
+from skvar.core._typing import Floats
+
+# A life so short that the formulas give the payoff, without dividing by zero.
+_INSTANT = 1e-40
+# With less than this many years left (3 seconds), early exercise is worth nothing.
+_TOO_SHORT_FOR_A_TREE = 1e-7
+
+
+class State(NamedTuple):
+    """The market of one underlying. `spot` is an array over scenarios; the rest may be numbers."""
+
+    spot: Any
+    volatility: Any
+    rate: Any
+    elapsed: Any
+    dividend_yield: Any
+
+    def take(self, rows: Any) -> "State":
+        """Some of the scenarios."""
+        return State(*(field[rows] if np.ndim(field) else field for field in self))
+
+
+def _terms(state: State, spot: Any, level: float, maturity: float) -> tuple[Any, Any, Any, Any]:
+    """d1 and d2 for ending above `level`, the prepaid forward, and the discount factor."""
+    life = np.maximum(maturity - state.elapsed, _INSTANT)
+    width = state.volatility * np.sqrt(life)
+    d1 = (np.log(spot / level) + (state.rate - state.dividend_yield) * life) / width + width / 2
+    return d1, d1 - width, spot * np.exp(-state.dividend_yield * life), np.exp(-state.rate * life)
+
+
+def european(state: State, sign: float, strike: float, maturity: float) -> Floats:
+    """A European call or put."""
+    d1, d2, forward, discount = _terms(state, state.spot, strike, maturity)
+    return sign * (forward * ndtr(sign * d1) - strike * discount * ndtr(sign * d2))
+
+
+def image_power(state: State) -> Any:
+    """The power of barrier / spot that weights the mirror image in `knock_out`."""
+    return 2 * (state.rate - state.dividend_yield) / state.volatility**2 - 1
+
+
+def knock_out(
+    state: State, sign: float, strike: float, maturity: float, barrier: float, side: float
+) -> Floats:
+    """A continuously watched knock-out with no rebate, alive above (`side` 1) or below (-1).
+
+    By the method of images: the value of the payoff on the live side, less that value at the spot
+    mirrored in the barrier. The formula runs on smoothly past the barrier, where the option is
+    dead; the caller sets it to zero there.
+    """
+
+    def beyond(level: float, spot: Any, log_weight: Any) -> Floats:
+        # In logs, because at a low volatility a huge weight meets a tiny probability.
+        d1, d2, forward, discount = _terms(state, spot, level, maturity)
+        shares = forward * np.exp(log_weight + log_ndtr(side * d1))
+        return sign * (shares - strike * discount * np.exp(log_weight + log_ndtr(side * d2)))
+
+    def live_payoff(spot: Any, log_weight: Any) -> Floats:
+        inner = strike if side * (strike - barrier) > 0 else barrier
+        if sign == side:
+            return beyond(inner, spot, log_weight)
+        return beyond(barrier, spot, log_weight) - beyond(inner, spot, log_weight)
+
+    log_weight = image_power(state) * np.log(barrier / state.spot)
+    return live_payoff(state.spot, 0.0) - live_payoff(barrier**2 / state.spot, log_weight)
+
+
+def american(state: State, sign: float, strike: float, maturity: float) -> Floats:
+    """An American call or put: on the tree wherever early exercise can pay."""
+    from skvar.solvers._trinomial import put_time_values
+
+    floor = np.maximum(european(state, sign, strike, maturity), sign * (state.spot - strike))
+    # A call is a put with spot and strike swapped, and rate and dividend yield swapped.
+    earned, forgone = (state.rate, state.dividend_yield)[:: -int(sign)]
+    life = maturity - state.elapsed
+    early = (earned > np.minimum(forgone, 0)) & (life > _TOO_SHORT_FOR_A_TREE)
+    rows = np.flatnonzero(np.broadcast_to(early, floor.shape))
+    if len(rows) == 0:
+        return floor
+    market = (state.volatility, earned, forgone, life)
+    spot = np.broadcast_to(state.spot, floor.shape)
+    moving = [field[rows] for field in market if np.ndim(field)]
+    key = -sign * spot[rows]
+    rows = rows[np.lexsort([key, *moving]) if moving else np.argsort(key)]
+    markets = np.column_stack([np.broadcast_to(field, floor.shape)[rows] for field in market])
+    spot = spot[rows]
+    time_value = put_time_values(-sign * np.log(spot / strike), as_kernel_array(markets))
+    on_tree = sign * (spot - strike) + time_value * (spot if sign > 0 else strike)
+    floor[rows] = np.maximum(on_tree, floor[rows])
+    return floor

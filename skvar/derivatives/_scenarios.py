@@ -1,0 +1,51 @@
+"""The columns of a scenario table, and the limits on its size."""
+
+import math
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any
+
+from skvar.core._checks import check_count
+
+TRADING_DAYS = 252
+MAX_SCENARIOS = 5_000_000
+MAX_CELLS = 100_000_000
+MAX_HORIZON = 10 * TRADING_DAYS
+
+
+def meaning(column: Any, underlyings: Sequence[str]) -> tuple[str | None, str]:
+    """The underlying that a column moves (None for all of them), and the factor."""
+    column = str(column)
+    name, _, factor = column.rpartition(":")
+    if column in underlyings:
+        return column, "spot"
+    if column in ("rate", "elapsed"):
+        return None, column
+    if name in underlyings and factor in ("volatility", "rate"):
+        return name, factor
+    raise ValueError(
+        f"The scenarios have an unknown column {column!r}. Use the name of an underlying "
+        f"({', '.join(underlyings[:20])}), NAME:volatility, NAME:rate, rate or elapsed."
+    )
+
+
+def check_size(count: Any, columns: int) -> int:
+    """Return a number of scenarios that is within the limits."""
+    count = check_count(count, "The number of scenarios")
+    limit = min(MAX_SCENARIOS, MAX_CELLS // columns)
+    if count > limit:
+        raise ValueError(f"{count:,} scenarios are past the limit of {limit:,}.")
+    return count
+
+
+def check_number(value: Any, name: str, low: float, high: float = math.inf) -> float:
+    """Return a finite number from `low` to `high`."""
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if not (is_number and math.isfinite(value) and low <= float(value) <= high):
+        raise ValueError(f"{name} must be a number from {low:g} to {high:g}; got {value!r}.")
+    return float(value)
+
+
+def horizon_years(horizon: Any) -> float:
+    """Trading days, whole or not, as years."""
+    return check_number(horizon, "horizon, in trading days,", 1e-6, MAX_HORIZON) / TRADING_DAYS

@@ -1,0 +1,166 @@
+"""American puts on a trinomial tree whose value is smooth in spot.
+
+The nodes are fixed relative to the strike, not to the spot, so one tree serves every spot and a
+price is read off it by interpolation. They move with the drift and lie sigma * sqrt(3 dt) apart,
+which makes the branch probabilities 1/6, 2/3 and 1/6 whatever the market.
+"""
+
+import math
+
+import numpy as np
+
+from skvar.core._jit import kernel, vector_kernel
+from skvar.core._typing import Floats
+
+_MIN_STEPS, _MAX_STEPS = 120.0, 20_000.0
+# Sets the step so that the error stays within a few parts in 100,000 of the strike.
+_STEP_ERROR = 1e-4
+# Nodes more standard deviations than this from every spot are left out.
+_REACH = 6.0
+# Spare nodes on each side of the spots, for interpolation.
+_MARGIN = 6
+# A time value no larger than this means that the put is exercised.
+_ROUNDING = 1e-15
+
+
+@kernel
+def _step_count(volatility: float, rate: float, dividend: float, life: float) -> float:
+    """Not a whole number, so that prices do not jump when the count changes."""
+    carry = max(abs(rate), abs(dividend))
+    drift = (abs(rate - dividend) + carry) / volatility + volatility
+    return min(_MIN_STEPS + life * (carry * drift / _STEP_ERROR) ** (2 / 3), _MAX_STEPS)
+
+
+@kernel
+def _european(spot: float, volatility: float, rate: float, dividend: float, life: float) -> float:
+    width = volatility * math.sqrt(life)
+    d2 = (math.log(spot) + (rate - dividend) * life) / width - width / 2
+    if d2 > 8:
+        return 0.0
+    cash = math.exp(-rate * life) * math.erfc(d2 / math.sqrt(2))
+    return (cash - spot * math.exp(-dividend * life) * math.erfc((d2 + width) / math.sqrt(2))) / 2
+
+
+@vector_kernel
+def _step_back(
+    later: Floats, now: Floats, spots: Floats, growth: float, discount: float, payout: float
+) -> None:
+    """Fill `now` from `later`, which has one more node at each end.
+
+    Near the exercise boundary the value exceeds the payoff by a parabola, three times one step's
+    carry high at one node's distance. A plain maximum snaps the boundary to a node, which is the
+    source of a tree's wobble. The rounded maximum here is exact for that parabola wherever the
+    boundary lies.
+    """
+    for node in range(len(now)):
+        spot = spots[node] * growth
+        held = discount * (later[node] + 4 * later[node + 1] + later[node + 2]) * (1 / 6)
+        excess = held - (1 - spot)
+        height = max(3 * (1 - discount - spot * payout), 0.0)
+        # The root of 5 d^2 + 2 d = 1 + 6 excess / height is the boundary's distance in nodes.
+        root = math.sqrt(height * max(6 * height + 30 * excess, height))
+        rounded = 1 - spot + max(7 * height + 30 * excess - 2 * root, 0.0) * (1 / 25)
+        exercised = 1 - spot if 6 * excess <= -height else rounded
+        now[node] = held if excess >= height else exercised
+
+
+@kernel
+def _time_values(
+    first: int,
+    count: int,
+    steps: float,
+    volatility: float,
+    rate: float,
+    dividend: float,
+    life: float,
+) -> Floats:
+    """Value minus (1 - spot) today, at `count` nodes from number `first`."""
+    dt = life / steps
+    spacing = volatility * math.sqrt(3 * dt)
+    drift = (rate - dividend) * dt - math.log((2 + math.cosh(spacing)) / 3)
+    # The tree runs a whole number of steps, and so past today by this share of one.
+    last, overshoot = int(steps), 1 - steps % 1
+    reach = int(_REACH * math.sqrt(steps / 3)) + 1
+    spots = np.exp(spacing * np.arange(first - reach, first + count + reach) - drift * overshoot)
+    # The closed form covers the step before expiry, where the payoff has its kink.
+    later = np.empty(len(spots))
+    for node, spot in enumerate(spots * math.exp(drift * last)):
+        later[node] = max(_european(spot, volatility, rate, dividend, dt), 1 - spot)
+    now = later.copy()
+    discount, payout = math.exp(-rate * dt), -math.expm1(-dividend * dt)
+    for step in range(last - 1, -1, -1):
+        low = max(reach - step, 1)
+        high = len(spots) - low
+        growth = math.exp(drift * step)
+        _step_back(
+            later[low - 1 : high + 1], now[low:high], spots[low:high], growth, discount, payout
+        )
+        later, now = now, later
+    earlier, later = later - (1 - spots), now - (1 - spots * math.exp(drift))
+    return ((1 - overshoot) * earlier + overshoot * later)[reach : reach + count]
+
+
+@kernel
+def _signed_roots(time_values: Floats) -> Floats:
+    """Square roots, continued below zero in a straight line where the put is exercised.
+
+    The time value has a kink in its slope at the exercise boundary. This curve has none.
+    """
+    roots = np.sqrt(np.maximum(time_values, 0.0))
+    for node in range(len(roots) - 3, -1, -1):
+        if time_values[node] <= _ROUNDING and roots[node + 2] > roots[node + 1]:
+            roots[node] = min(2 * roots[node + 1] - roots[node + 2], 0.0)
+    # With negative rates the put is also held below a second boundary.
+    for node in range(2, len(roots)):
+        if time_values[node] <= _ROUNDING and time_values[node - 2] > _ROUNDING:
+            roots[node] = min(2 * roots[node - 1] - roots[node - 2], 0.0)
+    return roots
+
+
+@kernel
+def _taylor(y: Floats, node: int) -> tuple[float, float]:
+    """The slope and half the curvature at a node, from its four neighbours."""
+    slope = (8 * (y[node + 1] - y[node - 1]) - (y[node + 2] - y[node - 2])) / 12
+    return slope, (16 * (y[node + 1] + y[node - 1]) - y[node + 2] - y[node - 2] - 30 * y[node]) / 24
+
+
+@kernel
+def _interpolate(y: Floats, place: float) -> float:
+    """Quintic Hermite interpolation: delta and gamma are continuous across nodes."""
+    node = int(place)
+    t, s = place - node, 1 - (place - node)
+    slope, bend = _taylor(y, node)
+    left = y[node] * (1 + 3 * t + 6 * t * t) + slope * t * (1 + 3 * t) + bend * t * t
+    slope, bend = _taylor(y, node + 1)
+    right = y[node + 1] * (1 + 3 * s + 6 * s * s) - slope * s * (1 + 3 * s) + bend * s * s
+    return left * s**3 + right * t**3
+
+
+@kernel
+def put_time_values(log_spots: Floats, markets: Floats) -> Floats:
+    """What American puts of strike 1 are worth above 1 - spot.
+
+    Row i of `markets` holds the volatility, rate, dividend yield and life for `log_spots[i]`.
+    Neighbouring rows share a tree if their markets are equal and their spots ascend.
+    """
+    result = np.empty(len(log_spots))
+    start = 0
+    while start < len(log_spots):
+        volatility, rate, dividend, life = markets[start]
+        steps = _step_count(volatility, rate, dividend, life)
+        spacing = volatility * math.sqrt(3 * life / steps)
+        stop = start + 1
+        while (
+            stop < len(log_spots)
+            and (markets[stop, 0], markets[stop, 1]) == (volatility, rate)
+            and (markets[stop, 2], markets[stop, 3]) == (dividend, life)
+            and 0 <= log_spots[stop] - log_spots[stop - 1] < _REACH * volatility * math.sqrt(life)
+        ):
+            stop += 1
+        first = math.floor(log_spots[start] / spacing) - _MARGIN
+        count = math.floor(log_spots[stop - 1] / spacing) + _MARGIN + 2 - first
+        roots = _signed_roots(_time_values(first, count, steps, volatility, rate, dividend, life))
+        for row in range(start, stop):
+            result[row] = max(_interpolate(roots, log_spots[row] / spacing - first), 0.0) ** 2
+        start = stop
+    return result
