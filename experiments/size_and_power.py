@@ -67,7 +67,7 @@ class Shapes:
 
 @dataclass(frozen=True)
 class Market:
-    """A GJR-GARCH with variance 1 in the long run, and t shocks, or normal ones if `dof` is None."""
+    """A GJR-GARCH with long-run variance 1, and t shocks, or normal ones if `dof` is None."""
 
     dof: int | None
     quantile: float

@@ -9,7 +9,8 @@ from skvar.data._table import Table
 
 _PHRASES = {
     r"\bp ?[&n/] ?l\b|\bprofits?( and| ?&| ?/)? ?loss(es)?\b": " pnl ",
-    r"\bconditional (value at risk|var)\b|\b(expected ?)?shortfall\b|\bexpected tail loss\b": " es ",
+    r"\bconditional (value at risk|var)\b": " es ",
+    r"\b(expected ?)?shortfall\b|\bexpected tail loss\b": " es ",
     r"\bvalue ?at ?risk\b": " var ",
 }
 _ES = {"es", "cvar", "tvar", "avar", "etl", "cte"}

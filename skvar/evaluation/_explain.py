@@ -145,15 +145,16 @@ def _conditions(realized: pd.Series, var: pd.Series, horizon: int, extra: Any) -
     return known.join(frame.set_axis(known.index).shift(horizon).replace([np.inf, -np.inf], np.nan))
 
 
-def _standardise(known: pd.DataFrame, train: pd.DataFrame) -> Floats:
-    """In the training rows' deviations; 0 where a condition is missing or never varied."""
-    spread = train.std().where(train.std() > 1e-10 * train.abs().max())
-    return ((known - train.mean()) / spread).fillna(0.0).clip(-4, 4).to_numpy()
+def _standardise(known: Floats, train: int) -> Floats:
+    """In deviations of the first `train` rows; 0 where a condition is missing or never varied."""
+    past = np.ma.masked_invalid(known[:train])
+    centre, spread = past.mean(axis=0).filled(0), past.std(axis=0).filled(0)
+    spread[spread <= 1e-10 * np.abs(centre)] = np.inf
+    return np.nan_to_num((known - centre) / spread).clip(-4, 4)
 
 
-def _slopes(train: pd.DataFrame, hit: Bools) -> Floats:
-    model = LogisticRegression(C=1 / _PENALTY, solver="newton-cholesky")
-    return model.fit(_standardise(train, train), hit).coef_[0]
+def _slopes(scaled: Floats, hit: Bools) -> Floats:
+    return LogisticRegression(C=1 / _PENALTY, solver="newton-cholesky").fit(scaled, hit).coef_[0]
 
 
 def _out_of_sample(known: pd.DataFrame, hit: Bools, horizon: int) -> list[tuple[Bools, Floats]]:
@@ -163,9 +164,8 @@ def _out_of_sample(known: pd.DataFrame, hit: Bools, horizon: int) -> list[tuple[
     folds = []
     for train, test in TimeSeriesSplit(_FOLDS, gap=horizon - 1).split(known):
         if _MIN_TO_LEARN <= hit[train].sum() < len(train) and 0 < hit[test].sum() < len(test):
-            past = known.iloc[train]
-            terms = _standardise(known.iloc[test], past) * _slopes(past, hit[train])
-            folds.append((hit[test], terms))
+            scaled = _standardise(known.to_numpy(), len(train))
+            folds.append((hit[test], scaled[test] * _slopes(scaled[train], hit[train])))
     return folds
 
 
@@ -192,14 +192,14 @@ def _shift_pvalue(folds: list[tuple[Bools, Floats]], rng: np.random.Generator) -
 
 
 def _drivers(known: pd.DataFrame, hit: Bools, folds: list[tuple[Bools, Floats]]) -> pd.DataFrame:
-    columns = np.arange(known.shape[1])
+    columns, auc = np.arange(known.shape[1]), _auc(folds)
     low, high = known.le(known.quantile(0.2)), known.ge(known.quantile(0.8))
-    # Where most values tie, the two fifths are the same days: compare them with the rest.
+    # Where most values tie, both fifths would hold those days.
     low, high = low & known.lt(known.max()), high & known.gt(known.min())
     table = pd.DataFrame(
         {
-            "importance": [_auc(folds) - _auc(folds, columns != column) for column in columns],
-            "odds_ratio": np.exp(_slopes(known, hit)),
+            "importance": [auc - _auc(folds, columns != column) for column in columns],
+            "odds_ratio": np.exp(_slopes(_standardise(known.to_numpy(), len(known)), hit)),
             "rate_low": low[hit].sum() / low.sum(),
             "rate_high": high[hit].sum() / high.sum(),
         },

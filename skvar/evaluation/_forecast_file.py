@@ -69,13 +69,17 @@ def read_forecasts(table: Table, layout: Layout) -> ForecastFile:
     read = {model.var: _forecasts(rows, realized, model, pit, layout) for model in models}
 
     described = "; ".join(_describe(model, read[model.var], layout) for model in models)
+    if pit:
+        described += f"; probability transforms in {pit!r}"
+    others = (name for name in table.columns if name not in {*names, table.date_column})
+    if unused := [name for name in others if table.is_numeric(name)]:
+        described += f"; not used: {', '.join(unused[:5])}{', ...' * (len(unused) > 5)}"
     known = realized.dropna().index
     span = f"from {row_label(known[0])} to {row_label(known[-1])}"
     summary = (
         f"Read {table.name}: {len(known):,} rows "
         f"{span if table.date_column else 'without dates, taken as oldest first'}; "
-        f"{'losses' if holds_losses(pnl) else 'P&L'} in {pnl!r}; {described}"
-        f"{f'; probability transforms in {pit!r}' if pit else ''}."
+        f"{'losses' if holds_losses(pnl) else 'P&L'} in {pnl!r}; {described}."
     )
     largest_var = max(model.frame["VaR"].median() for model in read.values())
     if table.has_percent(pnl):
@@ -141,8 +145,8 @@ def _outcomes(column: pd.Series, horizon: int) -> pd.Series:
         )
     if overlap is False and horizon > 1:
         _warn(
-            f"The rows of {column.name!r} do not seem to overlap. Multi-day VaR must meet multi-day "
-            "P&L; if it does, and the periods follow one another, leave out --horizon."
+            f"The rows of {column.name!r} do not seem to overlap. Multi-day VaR must meet "
+            "multi-day P&L; if it does, and the periods follow one another, leave out --horizon."
         )
     return realized
 
@@ -152,15 +156,15 @@ def _as_losses(column: pd.Series) -> pd.Series:
     if min(negative, positive) > 0.2 * (negative + positive):
         raise ValueError(
             f"{column.name!r} is positive on {positive:,} rows and negative on {negative:,}, "
-            "which no VaR or ES is. Give it one sign, or name the right columns with --var and --es."
+            "which no VaR or ES is. Give it one sign, or name other columns with --var and --es."
         )
     if negative > positive:
-        _warn(f"{column.name!r} is negative, so its sign was changed: skvar shows losses positive.")
+        _warn(f"{column.name!r} is negative, so its sign was changed to show losses positive.")
         column = -column
     if (column < 0).any():
         _warn(
-            f"{column.name!r} has the other sign on {min(negative, positive)} of its rows, first at "
-            f"{row_label((column < 0).idxmax())}. There it is taken to promise a gain."
+            f"{column.name!r} has the other sign on {min(negative, positive)} of its rows, "
+            f"first at {row_label((column < 0).idxmax())}. There it is taken to promise a gain."
         )
     return column
 

@@ -1,0 +1,181 @@
+"""How `backtest` behaves: verdicts, overlap, degenerate data and bad input."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import special
+
+from experiments.size_and_power import Market, rejection_rates
+from skvar import backtest
+from skvar.core._exceptions import SmallSampleWarning
+from skvar.evaluation import pnl_attribution
+
+VAR, ES = 1.959964, 2.337803  # of the standard normal at 2.5%
+NORMAL = np.random.default_rng(2).normal(size=1500)
+
+
+def test_a_correct_model_passes_and_a_low_one_is_rejected():
+    right = backtest(NORMAL, VAR, ES, quantile=0.025, pit=special.ndtr(NORMAL))
+    assert (right.status, right.coverage_passes, right.rejections) == ("passed", True, [])
+    low = backtest(NORMAL, 0.7 * VAR, 0.7 * ES, quantile=0.025, pit=special.ndtr(NORMAL / 0.7))
+    assert (low.status, low.coverage_passes) == ("rejected", False)
+    timing = {"first_failure", "independence", "duration", "du_escanciano_conditional"}
+    assert set(low.tests.index) - timing <= set(low.rejections)
+    assert "VaR is too low" in str(low)
+    assert json.loads(json.dumps(low.to_dict()))["exceptions"] == (NORMAL < -0.7 * VAR).sum()
+
+
+def test_a_wrong_es_behind_a_right_var_is_caught_by_es_tests_only():
+    result = backtest(NORMAL, VAR, VAR + 0.1, quantile=0.025)
+    assert result.coverage_passes
+    assert {"mcneil_frey", "bayer_dimitriadis", "e_backtest"} <= set(result.rejections)
+
+
+def test_the_right_number_of_exceptions_in_one_burst_is_rejected():
+    result = backtest(-2.0 * np.isin(range(1000), range(300, 310)), 1.0, quantile=0.01)
+    assert result.coverage_passes
+    assert set(result.rejections) == {"independence", "conditional_coverage", "dq", "duration"}
+
+
+def test_one_weak_rejection_is_a_doubt():
+    realized = np.r_[-3.0, NORMAL]
+    result = backtest(realized, VAR, ES, quantile=0.025)
+    assert (result.rejections, result.status) == (["first_failure"], "doubtful")
+
+
+def test_a_loss_equal_to_var_is_no_exception():
+    assert backtest([-1.0, -1.0, -1.5, 0.0], 1.0, quantile=0.25).exceptions == 1
+
+
+@pytest.mark.parametrize("scale", [1e-4, 100, 1e9])
+@pytest.mark.filterwarnings("error")
+def test_units_do_not_matter_and_results_repeat(scale):
+    sigma = np.linspace(1, 2, 400)
+    series = np.array([NORMAL[:400], np.full(400, VAR), np.full(400, ES)]) * sigma
+    plain, scaled = (backtest(*(c * series), quantile=0.025).tests for c in (1, scale))
+    pd.testing.assert_frame_equal(plain, scaled, rtol=1e-6)
+
+
+def test_overlapping_forecasts_are_not_treated_as_independent():
+    sums = np.convolve(NORMAL, np.ones(10), "valid") / np.sqrt(10)
+    assert "independence" in backtest(sums, VAR, ES, quantile=0.025).rejections
+    result = backtest(sums, VAR, ES, quantile=0.025, horizon=10, n_simulations=399)
+    assert (result.rejections, result.multiplier) == ([], None)
+    assert result.exceptions == (sums < -VAR).sum()
+
+    low = backtest(sums, 1.2, quantile=0.025, horizon=10, n_simulations=19)
+    parts = [backtest(sums[i::10], 1.2, quantile=0.025, n_simulations=19) for i in range(10)]
+    smallest = min(part.tests.at["kupiec", "pvalue"] for part in parts)
+    assert low.tests.at["kupiec", "pvalue"] == pytest.approx(10 * smallest)
+    assert not low.coverage_passes
+
+
+def test_the_e_backtest_never_takes_back_its_evidence():
+    def pvalue(days):
+        realized = np.r_[2 * NORMAL[:100], np.zeros(500)][:days]
+        return backtest(realized, VAR, ES, quantile=0.025).tests.at["e_backtest", "pvalue"]
+
+    assert pvalue(600) == pvalue(100) < 0.01
+
+
+def test_a_test_that_cannot_be_computed_says_why():
+    tests = backtest(np.zeros(250), 1.0, 1.5, quantile=0.01, pit=np.linspace(0, 1, 250)).tests
+    reasons = tests.loc[tests["result"] == "untested", "verdict"]
+    assert "no exception" in reasons["first_failure"]
+    assert "two exceptions" in reasons["duration"]
+    assert "two exceptions" in reasons["mcneil_frey"]
+    assert "500 periods" in reasons["bayer_dimitriadis"]
+    assert "exactly 0 or 1" in reasons["berkowitz"]
+
+
+def test_too_few_rows_warn_and_do_not_pass():
+    with pytest.warns(SmallSampleWarning, match="100"):
+        assert backtest(np.zeros(30), 1.0, quantile=0.01).status == "inconclusive"
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::skvar.SkvarWarning")
+@given(
+    st.lists(st.tuples(*[st.sampled_from([0.0, 0.5, 1.0])] * 3), min_size=1, max_size=45),
+    st.sampled_from([0.001, 0.2, 0.5]),
+    st.sampled_from([1, 1, 3]),
+)
+def test_degenerate_data_give_a_pvalue_or_a_reason(rows, quantile, horizon):
+    loss, var, gap = np.array(rows).T
+    options = {"pit": loss * 0.9 + 0.01, "expectile": -var, "expectile_level": 0.1}
+    tests = backtest(
+        -loss, var, var + gap, quantile=quantile, horizon=horizon, n_simulations=19, **options
+    ).tests
+    untested = tests["result"] == "untested"
+    assert tests.loc[untested, "verdict"].str.startswith("Not computed: ").all()
+    assert tests.loc[~untested, "pvalue"].between(0, 1).all()
+    assert np.isfinite(tests.loc[~untested, "statistic"]).all()
+
+
+DATED = pd.Series(NORMAL[:200], index=pd.bdate_range("2020-01-01", periods=200))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"quantile": 0.99}, "write quantile=0.01"),
+        ({"quantile": True}, "quantile"),
+        ({"var": -2.0}, "change its sign"),
+        ({"var": None}, "var"),
+        ({"es": 1.0}, "es must be at least var.*2020-01-01"),
+        ({"var": np.ones(5)}, "200 rows but var has 5"),
+        ({"var": DATED.abs().shift(1, freq="B")}, "different indexes"),
+        ({"var": DATED.abs().shift(1)}, "NaN at 2020-01-01"),
+        ({"realized": DATED[::-1]}, "dates must ascend"),
+        ({"pit": 50.0}, "pit must be a probability"),
+        ({"horizon": 0}, "horizon"),
+        ({"significance": 0.95}, "significance"),
+        ({"expectile": -1.0}, "expectile_level"),
+    ],
+)
+def test_bad_input_is_refused(change, message):
+    with pytest.raises(ValueError, match=message):
+        backtest(**{"realized": DATED, "var": 2.0, "quantile": 0.01} | change)
+
+
+@pytest.mark.slow
+def test_size_and_power_in_a_small_run_of_the_study():
+    market = Market(5, 0.025, 1)
+    size = rejection_rates(market, "correct", 250, 100)
+    assert size.max() <= 0.12  # three standard errors above 5%
+    assert rejection_rates(market, "low", 2500, 10)["kupiec"] == 1
+
+
+@pytest.mark.parametrize(
+    ("shift", "ks", "zone"),
+    [
+        (0, 0, "green"),
+        (22, 0.088, "green"),
+        (23, 0.092, "amber"),
+        (30, 0.12, "amber"),
+        (31, 0.124, "red"),
+    ],
+)
+def test_attribution_zones_by_distance(shift, ks, zone):
+    result = pnl_attribution(np.arange(250), np.arange(250) + shift)
+    assert (result.ks, result.zone, result.spearman_zone) == (ks, zone, "green")
+
+
+@pytest.mark.parametrize(("reversed_rows", "zone"), [(110, "green"), (125, "amber"), (140, "red")])
+def test_attribution_zones_by_correlation(reversed_rows, zone):
+    model = np.r_[np.arange(reversed_rows)[::-1], reversed_rows:250]
+    result = pnl_attribution(np.arange(250), model)
+    assert result.spearman == pytest.approx(
+        1 - 2 * (reversed_rows**3 - reversed_rows) / (250**3 - 250)
+    )
+    assert (result.zone, result.ks_zone) == (zone, "green")
+
+
+def test_attribution_refuses_what_has_no_answer():
+    with pytest.raises(ValueError, match="theoretical P&L never changes"):
+        pnl_attribution([1, 2, 3], [0, 0, 0])
+    with pytest.raises(ValueError, match="different indexes"):
+        pnl_attribution(DATED, DATED.shift(1, freq="B"))
