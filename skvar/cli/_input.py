@@ -17,6 +17,7 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading files", "needed only where a message asks for one")
     group.add_argument("--date-order", choices=("dmy", "mdy", "ymd"), help="how to read 01/02/03")
     group.add_argument("--date-column", metavar="NAME", help="the column that dates the rows")
+    group.add_argument("--timezone", metavar="ZONE", help="the market's, such as Asia/Tokyo")
     group.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="'.' or ','")
     group.add_argument("--separator", metavar="CHAR", help="one character, tab or space")
     group.add_argument("--encoding", metavar="NAME", help="such as cp1250")

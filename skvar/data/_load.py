@@ -1,43 +1,19 @@
 """From files of any kind to aligned returns."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from skvar.data._prices import read_prices
-from skvar.data._returns import to_returns
-from skvar.data._sample import load_sp500
-from skvar.data._table import ReadOptions, Source
+from skvar.data._options import ReadOptions
+from skvar.data._request import LoadedReturns, Request
+from skvar.data._selection import as_sources
+from skvar.data._source import Source
+from skvar.data._summary import listed
+from skvar.data._weights import read_weights
 
-
-@dataclass(frozen=True)
-class LoadedReturns:
-    """Returns with all that goes with them, ready for `forecast` and `walk_forward`.
-
-    Attributes
-    ----------
-    returns : DataFrame
-        Ascending, without NaN, one column an asset. A file without dates gives a RangeIndex.
-    weights : Series or None
-        One for each column of `returns`, in that order. None only for a single asset.
-    exog : DataFrame or None
-        On the index of `returns`, as known on each date.
-    kind : {"prices", "returns", "percent", "pnl", "diff"}
-        What the file held. "diff" is prices, of which differences were taken.
-    in_money : bool
-        True for P&L and differences. Otherwise `returns` are fractions, also for "percent".
-    summary : str
-        One line that tells the user what was read.
-    """
-
-    returns: pd.DataFrame
-    weights: pd.Series | None
-    exog: pd.DataFrame | None
-    kind: str
-    in_money: bool
-    summary: str
+__all__ = ["LoadedReturns", "load_each", "load_returns", "read_returns"]
 
 
 def load_returns(
@@ -65,14 +41,22 @@ def load_returns(
         Each a column of the sources (such as "volume"), a file, or "FILE:COLUMN".
         The sample offers "volume" and "vix".
     """
-    prices = read_prices(sources, column=columns, options=options) if sources else load_sp500()
-    if isinstance(weights, str):
-        weights = {k: float(v) for k, v in (part.split("=") for part in weights.split(","))}
-    if weights is not None:
-        weights = pd.Series(weights)
-        prices = prices[weights.index]
-    returns = to_returns(prices)
-    return LoadedReturns(returns, weights, None, "prices", False, f"Read {len(prices)} prices.")
+    request = Request(sources, columns, kind, exog, options)
+    given = read_weights(weights, options)
+    if isinstance(given, pd.Series):
+        quotes, given = request.held(given)
+    else:
+        quotes = request.assets()
+    if given is None and len(quotes) > 1:
+        raise ValueError(
+            f"There are {len(quotes)} assets: {listed(quotes, 10)}. Choose one with --column, or "
+            "give --weights such as A=0.6,B=0.4 or equal."
+        )
+    if isinstance(given, str):
+        given = np.full(len(quotes), 1 / len(quotes))
+    if given is not None and len(given) != len(quotes):
+        raise ValueError(f"Got {len(given)} weights for {len(quotes)} assets: {listed(quotes)}.")
+    return request.load(quotes, None if given is None else pd.Series(given, index=list(quotes)))
 
 
 def load_each(
@@ -84,15 +68,45 @@ def load_each(
     options: ReadOptions | None = None,
 ) -> dict[str, LoadedReturns]:
     """As `load_returns`, but every asset is a series of its own, on its own dates."""
-    prices = read_prices(sources, column=columns, options=options) if sources else load_sp500()
-    return {
-        name: LoadedReturns(
-            to_returns(prices[[name]].dropna()), None, None, "prices", False, f"Read {name}."
-        )
-        for name in prices
-    }
+    request = Request(sources, columns, kind, exog, options)
+    return {name: request.load({name: quote}) for name, quote in request.assets().items()}
 
 
-def read_returns(path: Source | Sequence[Source], **settings: Any) -> pd.DataFrame:
-    """Read aligned returns from a file of any kind."""
-    return to_returns(read_prices(path, **settings))
+def read_returns(
+    path: Source | Sequence[Source],
+    *,
+    column: str | Sequence[str] | None = None,
+    kind: str | None = None,
+    options: ReadOptions | None = None,
+) -> pd.DataFrame:
+    """Read files of prices, returns or P&L as returns over the same periods for all assets.
+
+    Only dates on which every asset has a value are kept. What an asset earns on another's
+    holiday goes into the next return, so none is lost and no zero is invented.
+
+    Parameters
+    ----------
+    path, column, options
+        As for `read_prices`.
+    kind : {"prices", "returns", "percent", "pnl", "diff"}, optional
+        What the files hold; detected where it is plain. "diff" takes differences of prices.
+
+    Returns
+    -------
+    DataFrame
+        Simple returns as fractions, or money for "pnl" and "diff"; ascending, without NaN.
+        `attrs["summary"]` says in a line what was read.
+
+    Examples
+    --------
+    >>> from io import StringIO
+    >>> returns = read_returns(StringIO("date,fund\\n2024-01-02,1.5%\\n2024-01-03,(0.5%)"))
+    >>> returns["fund"].tolist()
+    [0.015, -0.005]
+    >>> returns.attrs["summary"]
+    "Read the input, column 'fund': percent returns, 2 rows, 2024-01-02 to 2024-01-03."
+    """
+    request = Request(as_sources(path), column, kind, (), options)
+    loaded = request.load(request.assets(), warn_of_dropped=True)
+    loaded.returns.attrs["summary"] = loaded.summary
+    return loaded.returns

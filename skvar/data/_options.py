@@ -2,6 +2,7 @@
 
 import codecs
 from dataclasses import dataclass
+from zoneinfo import ZoneInfo
 
 from skvar.core._checks import check_choice
 
@@ -26,6 +27,8 @@ class ReadOptions:
         The sheet of a workbook, or the file inside a zip archive.
     date_column : str, optional
         The name of the column that dates the rows.
+    timezone : str, optional
+        The market's zone, such as "Asia/Tokyo", for times that are written in another.
 
     Examples
     --------
@@ -39,6 +42,7 @@ class ReadOptions:
     separator: str | None = None
     sheet: str | None = None
     date_column: str | None = None
+    timezone: str | None = None
 
     def __post_init__(self) -> None:
         if self.date_order is not None:
@@ -52,6 +56,13 @@ class ReadOptions:
             except LookupError:
                 raise ValueError(
                     f"Unknown encoding {self.encoding!r}; try utf-8, cp1252 or cp1250."
+                ) from None
+        if self.timezone is not None:
+            try:
+                ZoneInfo(self.timezone)
+            except (KeyError, ValueError, OSError):
+                raise ValueError(
+                    f"Unknown timezone {self.timezone!r}; write one such as Europe/Paris."
                 ) from None
         if self.separator is not None:
             separator = _SEPARATOR_NAMES.get(self.separator, self.separator)

@@ -1,5 +1,7 @@
 """The sample data, which come with the arch package."""
 
+import io
+from collections.abc import Sequence
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -38,3 +40,11 @@ def load_sp500(*, volume: bool = False, vix: bool = False) -> pd.DataFrame:
     if vix:
         sample["vix"] = _arch_data("vix")["vix"]
     return sample
+
+
+def sample_file(exog: Sequence[str]) -> io.StringIO:
+    """The sample as an open file, with those of `exog` that it offers."""
+    wanted = {name.strip().lower() for name in exog}
+    file = io.StringIO(load_sp500(volume="volume" in wanted, vix="vix" in wanted).to_csv())
+    file.name = "the S&P 500 sample"
+    return file

@@ -1,0 +1,126 @@
+"""Which columns of a table say when a row is."""
+
+import re
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from skvar.data import _words as words
+from skvar.data._cells import Cell, classify
+from skvar.data._dates import Stamps, from_counts, parse_dates, split_clock
+from skvar.data._numbers import is_missing
+from skvar.data._words import fold
+
+if TYPE_CHECKING:
+    from skvar.data._table import Table
+
+_COUNTERS = words.DATE | words.TIME | words.PERIOD | {"", "#", "index", "unnamed0", "row", "t", "n"}
+_COUNTERS |= {"no", "nr", "lp", "id", "obs"}
+
+
+class Dating:
+    """The date columns of a table.
+
+    Attributes
+    ----------
+    column : str or None
+        The one that dates the rows.
+    candidates : list of str
+        All that hold dates, from left to right.
+    labels : set of str
+        All that hold dates, their parts or row numbers, and so no values.
+    """
+
+    def __init__(self, table: "Table") -> None:
+        self._table = table
+        self._keys = {column: fold(table.heading(column)) for column in table.columns}
+        parts = [self._named(names) for names in (words.YEAR, words.MONTH, words.DAY)]
+        self.candidates = [column for column in table.columns if self._holds_dates(column)]
+        self._parts: list[str] = []
+        if parts[0] and parts[1] and set(self.candidates) <= set(parts):
+            self._parts = [part for part in parts if part]
+            self.candidates = self._parts[:1]
+        self.column = self._choose()
+        self._clock = next(filter(self._holds_times, table.columns), None)
+        self.labels = {*self.candidates, *filter(None, [*parts, self.column, self._clock])}
+        self.labels |= set(filter(self._counts_rows, table.columns))
+
+    def _named(self, names: frozenset[str]) -> str | None:
+        return next((column for column, key in self._keys.items() if key in names), None)
+
+    def _choose(self) -> str | None:
+        if self._table.options.date_column is not None:
+            return self._table.require(self._table.options.date_column)
+        named = [column for column in self.candidates if self._keys[column] in words.DATE]
+        if found := named or self.candidates:
+            return found[0]
+        # Reading a column that is called a date fails with the cause, which beats ignoring it.
+        column = self._named(words.DATE - {"data"})
+        return None if column is None or self._counts_rows(column) else column
+
+    def _holds_dates(self, column: str) -> bool:
+        key, sample = self._keys[column], self._table.sample(column, 7)
+        if 2 * sum(classify(cell) is Cell.DATE for cell in sample) > len(sample):
+            return key not in words.FIELD_OF or not sample[0].isdecimal()
+        named = key in words.DATE | words.TIME | words.PERIOD or key.endswith("date")
+        if not sample or not (named or (not key and column == self._table.columns[0])):
+            return False
+        if from_counts(sample) is None or self._counts_rows(column):
+            return False
+        if named:
+            return True
+        # Without a name, only whole numbers that keep one direction are dates rather than prices.
+        cells = self._table.text(column)
+        if len(self._table.columns) == 1 or not all(cell.isdecimal() for cell in cells):
+            return False
+        steps = np.diff(np.array(cells, float))
+        return max(np.mean(steps >= 0), np.mean(steps <= 0)) > 0.95 if len(steps) else False
+
+    def _holds_times(self, column: str) -> bool:
+        if self._keys[column] and self._keys[column] not in words.TIME:
+            return False
+        sample = self._table.sample(column)
+        pattern = r"\d\d?:\d\d.*|\d{6}" if self._keys[column] else r"\d\d?:\d\d.*"
+        timed = bool(sample) and all(re.fullmatch(pattern, cell) for cell in sample)
+        return timed and column != self.column
+
+    def _counts_rows(self, column: str) -> bool:
+        if self._keys[column] not in _COUNTERS or len(self._table.columns) == 1:
+            return False
+        cells = self._table.text(column)
+        if not all(cell.isdecimal() and len(cell) < 8 for cell in cells):
+            return False
+        counts = np.array([int(cell) for cell in cells])
+        steps = np.diff(counts)
+        return counts.min() < 1000 and len(steps) > 0 and abs(np.median(steps)) == 1
+
+    def read(self, column: str, where: Callable[[int], str]) -> Stamps:
+        """A column's moments, joined with the columns that hold their other parts."""
+        codes, texts = self._table.distinct(column)
+        if column == self.column and self._parts:
+            parts = zip(*map(self._table.text, self._parts), strict=True)
+            texts = ["-".join(part.zfill(2) for part in row) for row in parts]
+            codes = np.arange(len(texts))
+        local = np.full(len(texts), np.datetime64("NaT", "us"))
+        offsets = np.full(len(texts), np.nan)
+        if filled := [code for code, text in enumerate(texts) if not is_missing(text)]:
+            stamps = parse_dates(
+                [texts[code] for code in filled],
+                self._table.options.date_order,
+                lambda at: where(int(np.argmax(codes == filled[at]))),
+            )
+            local[filled], offsets[filled] = stamps.local, stamps.offsets
+        local = local[codes]
+        if column == self.column and self._clock is not None:
+            local = local + self._times(self._clock)
+        return Stamps(local, offsets[codes])
+
+    def _times(self, column: str) -> np.ndarray:
+        seconds = []
+        for row, cell in enumerate(self._table.text(column)):
+            clock = split_clock(re.sub(r"^(\d\d)(\d\d)(\d\d)$", r"\1:\2:\3", cell))
+            if clock is None or clock[0]:
+                raise ValueError(f"{self._table.where(row)}: {cell[:60]!r} is not a time of day.")
+            seconds.append(round(clock[1] * 1e6))
+        return np.array(seconds, "timedelta64[us]")

@@ -1,0 +1,83 @@
+"""Exogenous series, as they were known on each date."""
+
+import os
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from skvar.core._checks import row_label
+from skvar.core._exceptions import DataWarning
+from skvar.data._clock import is_intraday
+from skvar.data._options import ReadOptions
+from skvar.data._quotes import Quote
+from skvar.data._selection import Catalogue
+from skvar.data._suspect import GAP_DAYS
+from skvar.data._words import FIELD_OF, fold
+
+
+def own_exog(name: str, catalogue: Catalogue) -> list[Quote]:
+    """The series of the price files that a name stands for, if any."""
+    if _file_and_column(name) is not None:
+        return []
+    main = catalogue.main_of(name)
+    return [main] if main is not None else catalogue.with_field(name, catalogue.tables)
+
+
+def exog_in_file(name: str, options: ReadOptions | None) -> dict[str, Quote]:
+    """The series of "FILE" or "FILE:COLUMN", named by their column, or else by their file."""
+    parts = _file_and_column(name)
+    if parts is None:
+        raise ValueError(f"The exogenous series {name!r} is neither a column nor a file.")
+    catalogue = Catalogue([parts[0]], options)
+    quotes = catalogue.label(catalogue.choose(parts[1:]))
+    generic = [
+        label for label, q in quotes.items() if fold(label) in FIELD_OF or not q.table.has_header
+    ]
+    if len(quotes) == 1 and generic:
+        quote = quotes[generic[0]]
+        return {f"{catalogue.asset(quote)}{'' if quote.main else f' {generic[0]}'}": quote}
+    return quotes
+
+
+def _file_and_column(name: str) -> list[str] | None:
+    if name == "-" or (os.path.exists(name) and not os.path.isdir(name)):
+        return [name]
+    file, _, column = name.rpartition(":")
+    return [file, column] if os.path.isfile(file) else None
+
+
+def as_of(series: Sequence[pd.Series], index: pd.Index) -> pd.DataFrame:
+    """Each series' latest value at each date of `index`; NaN before its first."""
+    return pd.concat([_known_at(one, index) for one in series], axis=1)
+
+
+def _known_at(series: pd.Series, index: pd.Index) -> pd.Series:
+    dated = isinstance(index, pd.DatetimeIndex)
+    if dated != isinstance(series.index, pd.DatetimeIndex):
+        raise ValueError(f"The returns and {series.name!r} need dates both, or neither.")
+    if not dated and len(series) != index[-1]:
+        raise ValueError(f"Without dates, {series.name!r} needs as many rows as the returns' file.")
+    series = series.dropna()
+    if is_intraday(index) and not is_intraday(series.index):
+        # A day's value is not known until that day is over.
+        series.index += pd.Timedelta(days=1)
+    if dated and len(series) > 1:
+        _warn_if_old(series, index)
+    return series.reindex(index, method="ffill")
+
+
+def _warn_if_old(series: pd.Series, index: pd.DatetimeIndex) -> None:
+    dates = series.index.to_series()
+    latest = dates.reindex(index, method="ffill")
+    limit = max(pd.Timedelta(days=GAP_DAYS), 2.5 * dates.diff().median())
+    old = np.asarray(index - pd.DatetimeIndex(latest) > limit)
+    if old.any():
+        warnings.warn(
+            f"The exogenous series {series.name!r} is out of date on {old.sum():,} rows: at "
+            f"{row_label(index[old.argmax()])} its latest value is from "
+            f"{row_label(latest.iloc[old.argmax()])}.",
+            DataWarning,
+            stacklevel=2,
+        )
