@@ -151,9 +151,9 @@ class QuantileLinear(RiskEstimator):
 
     def _solve(self) -> Floats:
         warm = self.warm_start and len(getattr(self, "coef_", ())) == self.n_features_in_
-        # Centring keeps a large offset in y from hiding small residuals.
+        # A large offset in y would hide small residuals.
         offset = np.zeros(len(self._design))
-        offset[0] = self._target.mean()
+        offset[0] = np.clip(0.0, self._target.min(), self._target.max())
         start = np.append(self.intercept_, self.coef_) - offset if warm else None
         return offset + solve_quantile(
             self._design,

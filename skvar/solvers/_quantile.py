@@ -19,21 +19,22 @@ def solve_quantile(
     *,
     weights: Floats | None = None,
     lasso: Floats | None = None,
-    positive: bool = False,
+    negative: bool = False,
     start: Floats | None = None,
 ) -> Floats:
     """The b that minimises Σ weights ρ(y - b @ features) + Σ lasso |b|, exactly.
 
-    `features` has one feature a line, the constant included; weights are above zero. A feature
+    `features` has one feature a line, the constant included; weights are above zero;
+    `negative` keeps every coefficient at or below zero. A feature
     that depends on earlier ones gets 0. Of several optima the lowest fit is taken, which for a
     constant alone is the ceil(n * quantile)-th smallest value.
     """
     plain = len(y)
     weights = np.ones(plain) if weights is None else weights
     level = np.full(plain, quantile - 1e-9 * min(quantile, 1 - quantile))
-    if lasso is not None or positive:
+    if lasso is not None or negative:
         features, y, weights, level = _with_penalty_rows(
-            features, y, weights, level, lasso, positive
+            features, y, weights, level, lasso, negative
         )
     white, mixing = whiten(np.ascontiguousarray(features))
     if len(white) == 0:
@@ -61,14 +62,14 @@ def _with_penalty_rows(
     weights: Floats,
     level: Floats,
     lasso: Floats | None,
-    positive: bool,
+    negative: bool,
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """Add a row with target 0 for each coefficient, whose loss is that coefficient's penalty."""
     size = np.sqrt(np.einsum("ij,ij->i", features, features) / len(y))
     size[size == 0] = 1
-    above = np.zeros(len(features)) if lasso is None else lasso / size
+    below = np.zeros(len(features)) if lasso is None else lasso / size
     # No data can pull on a coefficient harder than this, so the penalty acts as a wall.
-    below = np.full(len(features), 2 * weights.max() * len(y)) if positive else above
+    above = np.full(len(features), 2 * weights.max() * len(y)) if negative else below
     held = np.flatnonzero(below)
     cost = (above + below)[held]
     return (

@@ -31,6 +31,7 @@ def solve_elastic_net(
             break
         stiffness = 1 / (over / up + under / down)
         system = (features * stiffness) @ features.T + np.diag(ridge)
+        system += 1e-14 * np.diag(np.diag(system))  # a tiny ridge is lost beside stiff rows
         imbalance = features @ (weights * level - up) - ridge * coef
         residual = y - coef @ features
         aim_over, aim_under = np.zeros(len(y)), np.zeros(len(y))

@@ -1,0 +1,150 @@
+"""Conditional autoregressive Value-at-Risk."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from skvar.core._base import ReturnsEstimator, pinball
+from skvar.core._rows import Rows
+from skvar.core._sklearn import POSITIVE, StrOptions
+from skvar.core._smoothing import memory_of, root_mean_square
+from skvar.core._typing import Floats
+from skvar.measures._sample import sample_tail
+from skvar.models._shortfall import fit_shortfall, tail_mean
+from skvar.models._summary import Summary, summarise
+from skvar.solvers._caviar import adaptive_var, autoregressive_var, fit_adaptive, fit_autoregressive
+
+# The coefficients' names, and the power of the data's unit that each carries.
+_COEFFICIENTS = {
+    "symmetric": {"intercept": 1, "memory": 0, "absolute": 0},
+    "asymmetric_slope": {"intercept": 1, "memory": 0, "rise": 0, "fall": 0},
+    "indirect_garch": {"intercept": 2, "memory": 0, "squared": 0},
+    "adaptive": {"step": 1},
+}
+_START_ROWS = 300
+
+
+class CAViaR(ReturnsEstimator):
+    """VaR as an autoregression, fitted by the pinball loss (Engle and Manganelli, 2004).
+
+    With today's VaR v and return r, tomorrow's VaR is
+
+    - "symmetric": b₁ + b₂ v + b₃ |r|
+    - "asymmetric_slope": b₁ + b₂ v + b₃ max(r, 0) + b₄ max(-r, 0)
+    - "indirect_garch": sqrt(b₁ + b₂ v² + b₃ r²), with b₁, b₃ >= 0
+    - "adaptive": v + b₁ (1 / (1 + exp(G (r + v))) - quantile)
+
+    The recursion starts at the sample VaR of the first 300 training rows. The fit has no
+    randomness: b₂ is scanned over [0, 0.999], and the rest are solved exactly at each value. ES is
+    fitted in a second step, as in `QuantileLinear`.
+
+    Parameters
+    ----------
+    quantile : float
+        The tail probability.
+    specification : str
+        One of the four above.
+    positive : bool
+        Keep the coefficients at or above 0, so that no rally can drive VaR below zero.
+    sharpness : float
+        G, times the root mean square of the training returns, so that units do not matter.
+    horizon : int
+        Periods ahead, learned directly from `y`.
+
+    Attributes
+    ----------
+    coef_ : ndarray
+        b₁, b₂, ... in the data's units.
+    objective_ : float
+        The pinball loss summed over the training returns, the first included.
+
+    Examples
+    --------
+    >>> import skvar
+    >>> X, y = skvar.make_xy(skvar.to_returns(skvar.data.load_sp500()))
+    >>> _, memory, rise, fall = CAViaR().fit(X, y).coef_
+    >>> bool(fall > rise)
+    True
+    """
+
+    _parameter_constraints = {
+        **ReturnsEstimator._parameter_constraints,
+        "specification": [StrOptions(set(_COEFFICIENTS))],
+        "positive": ["boolean"],
+        "sharpness": [POSITIVE],
+    }
+
+    def __init__(
+        self,
+        *,
+        quantile: float = 0.01,
+        specification: str = "asymmetric_slope",
+        positive: bool = False,
+        sharpness: float = 10.0,
+        horizon: int = 1,
+    ) -> None:
+        self.quantile = quantile
+        self.specification = specification
+        self.positive = positive
+        self.sharpness = sharpness
+        self.horizon = horizon
+
+    def _fit(self, rows: Rows, y: Floats) -> None:
+        returns = rows.returns
+        # An upper quantile is minus a lower one of the mirrored returns.
+        self._unit = math.copysign(root_mean_square(returns), 0.5 - self.quantile)
+        self._level = float(min(self.quantile, 1 - self.quantile))
+        early = (returns if self.horizon == 1 else y)[:_START_ROWS]
+        self._start = -sample_tail(early / self._unit, self._level)[0]
+        data = self._inputs(returns), y / self._unit, self._level
+        if self.specification == "adaptive":
+            coef = fit_adaptive(*data, self._start, float(self.sharpness))
+        else:
+            coef = fit_autoregressive(*data, self.specification, self._start, self.positive)
+        self.coef_ = coef * self._coef_units()
+
+        fitted = self._quantiles(returns, self.coef_)
+        self._target = y.copy()
+        self._shortfall = fit_shortfall(y, fitted, self.quantile)
+        first = returns[:1] + self._start * self._unit if self.horizon == 1 else []
+        self.objective_ = float(pinball(np.append(first, y - fitted), self.quantile).sum())
+
+    def summary(self) -> Summary:
+        """Coefficients with standard errors and p-values, and the pseudo-R².
+
+        The covariance is Engle and Manganelli's sandwich, with an Epanechnikov kernel and Hall and
+        Sheather's bandwidth. It assumes that the targets do not overlap.
+        """
+        check_is_fitted(self)
+        returns = self.history_[:, 0].copy()
+        fitted = self._quantiles(returns, self.coef_)
+        nudges = 1e-7 * self._coef_units()
+        moved = [self._quantiles(returns, self.coef_ + nudge) for nudge in np.diag(nudges)]
+        gradient = (np.transpose(moved) - fitted[:, None]) / nudges
+        coef = pd.Series(self.coef_, index=list(_COEFFICIENTS[self.specification]))
+        residual = self._target - fitted
+        return summarise(coef, gradient, self._target, residual, self.quantile, "local")
+
+    def _coef_units(self) -> Floats:
+        return abs(self._unit) ** np.array(list(_COEFFICIENTS[self.specification].values()))
+
+    def _inputs(self, returns: Floats) -> Floats:
+        # The adaptive rule compares one period's return with the VaR of the whole horizon.
+        stretch = math.sqrt(self.horizon) if self.specification == "adaptive" else 1.0
+        return returns * stretch / self._unit
+
+    def _quantiles(self, returns: Floats, coef: Floats) -> Floats:
+        inputs, coef = self._inputs(returns), coef / self._coef_units()
+        if self.specification == "adaptive":
+            var = adaptive_var(inputs, coef[0], float(self.sharpness), self._level, self._start)
+        else:
+            var = autoregressive_var(inputs, self.specification, coef, self._start)
+        return -self._unit * var
+
+    def _predict_tail(self, rows: Rows) -> tuple[Floats, Floats]:
+        memory = 0.99 if self.specification == "adaptive" else min(self.coef_[1], 0.99)
+        returns = self._returns(rows, memory_of(memory))
+        predicted = self._quantiles(returns, self.coef_)[-len(rows) :]
+        return predicted, tail_mean(self._shortfall, predicted)

@@ -1,0 +1,132 @@
+"""Any model, fitted on returns divided by their volatility."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from skvar.core._base import ReturnsEstimator
+from skvar.core._reach import quantile_of
+from skvar.core._rows import Rows
+from skvar.core._sklearn import COUNT, FRACTION, HasMethods, StrOptions
+from skvar.core._smoothing import memory_of, root_mean_square
+from skvar.core._typing import Floats
+from skvar.models._historical import HistoricalVaR
+from skvar.models._members import fit_member, member_for, member_tail
+from skvar.models._volatility import fit_or_warn, summed_variance
+from skvar.solvers._garch import garch_variances
+
+# Volatility is held above this share of its training level, or the first move after a stale run
+# would be divided by almost nothing.
+_FLOOR = 0.05
+
+
+class VolatilityFiltered(ReturnsEstimator):
+    """Fit a model on standardised returns, and scale its forecasts by today's volatility.
+
+    Around `HistoricalVaR` this is filtered historical simulation; around `ExtremeValueVaR`, the
+    method of McNeil and Frey (2000). Each return is divided by the volatility forecast for it the
+    day before. Only the first column of `X` is standardised, so to build features from
+    standardised returns, wrap the whole pipeline.
+
+    Parameters
+    ----------
+    estimator : estimator
+        A skvar model, or a pipeline that ends in one. Its `quantile` is the level. The default
+        is `HistoricalVaR(window=None)`.
+    volatility : {"ewma", "garch", "gjr"}
+        The last two have a constant mean and maximise the normal likelihood.
+    decay : float
+        Of the EWMA.
+    horizon : int
+        Periods ahead. It is set on `estimator`, whose own rule applies, and the scale is the mean
+        volatility expected over those periods.
+
+    Attributes
+    ----------
+    estimator_ : estimator
+        The fitted clone.
+    params_ : dict
+        The filter, as mu, omega, alpha, gamma and beta of `GARCHVaR`.
+
+    Examples
+    --------
+    >>> import skvar
+    >>> returns = skvar.to_returns(skvar.data.load_sp500())
+    >>> model = VolatilityFiltered(skvar.HistoricalVaR(window=1000), volatility="gjr")
+    >>> round(float(skvar.forecast(model, returns).VaR), 2)
+    0.05
+    """
+
+    _parameter_constraints = {
+        "estimator": [HasMethods(["fit", "predict"]), None],
+        "volatility": [StrOptions({"ewma", "garch", "gjr"})],
+        "decay": [FRACTION],
+        "horizon": [COUNT],
+    }
+
+    def __init__(
+        self,
+        estimator: Any = None,
+        *,
+        volatility: str = "ewma",
+        decay: float = 0.94,
+        horizon: int = 1,
+    ) -> None:
+        self.estimator = estimator
+        self.volatility = volatility
+        self.decay = decay
+        self.horizon = horizon
+
+    @property
+    def quantile(self) -> float:  # type: ignore[override]
+        """The level of the wrapped model."""
+        return quantile_of(self._template())
+
+    def _template(self) -> Any:
+        return HistoricalVaR(window=None) if self.estimator is None else self.estimator
+
+    def _fit(self, rows: Rows, y: Floats) -> None:
+        returns = self._training_returns(rows, y)
+        self._least_variance = (_FLOOR * root_mean_square(returns)) ** 2
+        if self.volatility == "ewma":
+            self.params_ = {"mu": 0.0, "omega": 0.0, "gamma": 0.0}
+            self.params_ |= {"alpha": 1.0 - self.decay, "beta": float(self.decay)}
+            self._first_variance = float(np.mean(returns[: memory_of(self.decay)] ** 2))
+        else:
+            resume = getattr(self, "_resume", None) if self._keeps_members else None
+            fit = fit_or_warn(returns, self.volatility == "gjr", "normal", resume)
+            self.params_, self._first_variance, _, _, self._resume = fit
+
+        values, scale = self._standardise(rows, rows.returns)
+        target = (y - self.horizon * self.params_["mu"]) / scale
+        previous = getattr(self, "estimator_", None)
+        member = member_for(self, self._template(), previous, horizon=self.horizon)
+        self.estimator_ = fit_member(member, rows.labelled(values), target)
+
+    def _standardise(self, rows: Rows, returns: Floats) -> tuple[Floats, Floats]:
+        """The rows with standardised returns, and the volatility per period after each."""
+        variance = garch_variances(returns, self.params_, self._first_variance)[-len(rows) - 1 :]
+        variance = np.maximum(variance, self._least_variance)
+        values = rows.values.copy()
+        values[:, 0] = (values[:, 0] - self.params_["mu"]) / np.sqrt(variance[:-1])
+        ahead = summed_variance(variance[1:], self.params_, self.horizon)
+        return values, np.sqrt(ahead) / math.sqrt(self.horizon)
+
+    def _filter(self, rows: Rows) -> tuple[Floats, Floats]:
+        return self._standardise(
+            rows, self._returns(rows, memory_of(min(self.params_["beta"], 0.99)))
+        )
+
+    def _predict_quantile(self, rows: Rows) -> Floats:
+        values, scale = self._filter(rows)
+        return self.horizon * self.params_["mu"] + scale * self.estimator_.predict(
+            rows.labelled(values)
+        )
+
+    def _predict_tail(self, rows: Rows) -> tuple[Floats, Floats]:
+        values, scale = self._filter(rows)
+        bound, mean = self.horizon * self.params_["mu"] + scale * member_tail(
+            self.estimator_, rows, values
+        )
+        return bound, mean

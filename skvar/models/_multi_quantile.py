@@ -1,0 +1,91 @@
+"""One model at several levels."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
+
+from skvar.core._base import pinball
+from skvar.core._checks import check_quantile, check_sample
+from skvar.core._reach import configured, predict_risk
+from skvar.core._sklearn import HasMethods
+from skvar.core._typing import Floats
+
+
+class MultiQuantile(BaseEstimator):
+    """Fit a model at several levels, and sort each row so that they never cross.
+
+    Sorting never moves estimated quantiles further from the true ones (Chernozhukov,
+    Fernández-Val and Galichon, 2010). ES is sorted too, and stays at or above its VaR.
+
+    Parameters
+    ----------
+    estimator : estimator
+        A skvar model, or a pipeline that ends in one.
+    quantiles : sequence of float
+        The tail probabilities. Output columns are in this order.
+
+    Attributes
+    ----------
+    estimators_ : list
+        One fitted clone a level.
+
+    Examples
+    --------
+    >>> import skvar
+    >>> model = MultiQuantile(skvar.HistoricalVaR(), quantiles=[0.5, 0.25])
+    >>> skvar.forecast(model, [-4.0, -3.0, -2.0, -1.0, 0.0])["VaR"].to_dict()
+    {0.5: 2.0, 0.25: 3.0}
+    """
+
+    _parameter_constraints: dict[str, Any] = {
+        "estimator": [HasMethods(["fit", "predict"])],
+        "quantiles": ["array-like"],
+    }
+
+    def __init__(self, estimator: Any, *, quantiles: Sequence[float] = (0.05, 0.025, 0.01)) -> None:
+        self.estimator = estimator
+        self.quantiles = quantiles
+
+    @property
+    def quantile(self) -> list[float]:
+        """The levels, checked."""
+        levels = [check_quantile(level) for level in self.quantiles]
+        if not levels or len(set(levels)) < len(levels):
+            raise ValueError(f"quantiles must list at least one level, each once; got {levels}.")
+        return levels
+
+    def fit(self, X: Any, y: Any, **params: Any) -> Self:
+        """Fit a clone at each level."""
+        self._validate_params()
+        self.estimators_ = [
+            configured(self.estimator, quantile=level).fit(X, y, **params)
+            for level in self.quantile
+        ]
+        return self
+
+    def predict(self, X: Any) -> Floats:
+        """The quantiles of `y`, a column a level."""
+        check_is_fitted(self)
+        return self._ordered([member.predict(X) for member in self.estimators_])
+
+    def predict_risk(self, X: Any) -> pd.DataFrame:
+        """VaR and ES, in columns such as `("VaR", 0.01)`."""
+        check_is_fitted(self)
+        risks = [predict_risk(member, X) for member in self.estimators_]
+        blocks = [0.0 - self._ordered([-risk[name] for risk in risks]) for name in ("VaR", "ES")]
+        columns = pd.MultiIndex.from_product(
+            [["VaR", "ES"], self.quantile], names=[None, "quantile"]
+        )
+        return pd.DataFrame(np.hstack(blocks), index=risks[0].index, columns=columns)
+
+    def score(self, X: Any, y: Any) -> float:
+        """Minus the pinball loss, averaged over rows and levels."""
+        residuals = check_sample(y, "y") - self.predict(X).T
+        return -float(np.mean(list(map(pinball, residuals, self.quantile))))
+
+    def _ordered(self, columns: list[Any]) -> Floats:
+        return np.sort(np.column_stack(columns), axis=1)[:, np.argsort(np.argsort(self.quantile))]

@@ -1,0 +1,110 @@
+"""Fitting and running the CAViaR recursions, for a lower quantile of unit-scale returns.
+
+Coefficients are in Engle and Manganelli's order: the constant, the memory, then the slopes.
+"""
+
+import math
+
+import numpy as np
+
+from skvar.core._jit import kernel, vector_kernel
+from skvar.core._typing import Floats
+from skvar.solvers._autoregression import accumulate, best_memory, drivers, levels, scan
+from skvar.solvers._quantile import solve_quantile
+
+_ADAPTIVE_STEPS = np.append(0.0, np.geomspace(0.005, 10, 160))
+
+
+@vector_kernel
+def summed_loss(y: Floats, var: Floats, quantile: float) -> float:
+    """The pinball loss of VaR forecasts, summed."""
+    total = 0.0
+    for t in range(len(y)):
+        residual = y[t] + var[t]
+        total += max(quantile * residual, (quantile - 1) * residual)
+    return total
+
+
+@kernel
+def adaptive_var(
+    returns: Floats, step: float, sharpness: float, quantile: float, var: float
+) -> Floats:
+    """VaR steps up after an exception and drifts down otherwise; a logistic softens the switch."""
+    out = np.empty(len(returns))
+    for t in range(len(returns)):
+        margin = sharpness * (returns[t] + var)
+        var += step * ((0.0 if margin > 36 else 1 / (1 + math.exp(margin))) - quantile)
+        out[t] = var
+    return out
+
+
+def fit_adaptive(
+    returns: Floats, y: Floats, quantile: float, start: float, sharpness: float
+) -> Floats:
+    """The best step. The loss is rugged in it, so the grid is fine."""
+
+    def loss(step: float) -> float:
+        return summed_loss(y, adaptive_var(returns, step, sharpness, quantile, start), quantile)
+
+    return np.array([scan(loss, _ADAPTIVE_STEPS, most=8)])
+
+
+def autoregressive_var(returns: Floats, specification: str, coef: Floats, start: float) -> Floats:
+    """The VaR after each return."""
+    drive, slopes = drivers(returns, specification), np.delete(coef, 1)
+    if specification == "indirect_garch":
+        return np.sqrt(levels(drive, coef[1], slopes, start**2))
+    return levels(drive, coef[1], slopes, start)
+
+
+def fit_autoregressive(
+    returns: Floats, y: Floats, quantile: float, specification: str, start: float, positive: bool
+) -> Floats:
+    """Scan the memory, solving exactly for the other coefficients from the last solution."""
+    drive = drivers(returns, specification)
+    fits: dict[float, Floats] = {}
+
+    def loss(memory: float) -> float:
+        nearest = min(fits, key=lambda other: abs(other - memory), default=None)
+        # The same long-run level, at the new memory.
+        guess = None if nearest is None else fits[nearest] * (1 - memory) / (1 - nearest)
+        if specification == "indirect_garch":
+            fits[memory], value = _fit_root(
+                *accumulate(drive, memory, start**2), y, quantile, guess
+            )
+            return value
+        sums, remains = accumulate(drive, memory, start)
+        fits[memory] = -solve_quantile(
+            sums, y + remains, quantile, start=None if guess is None else -guess, negative=positive
+        )
+        return summed_loss(y, fits[memory] @ sums + remains, quantile)
+
+    memory = best_memory(loss)
+    slopes = np.maximum(fits[memory], 0) if positive else fits[memory]
+    return np.insert(slopes, 1, memory)
+
+
+def _fit_root(
+    sums: Floats, remains: Floats, y: Floats, quantile: float, coef: Floats | None
+) -> tuple[Floats, float]:
+    """Fit VaR = sqrt(coef @ sums + remains), coef >= 0, by exact fits to its tangent plane."""
+    if coef is None or not coef.any():
+        coef = 1 / np.maximum(sums.mean(axis=1), 1e-3)
+    var = np.sqrt(coef @ sums + remains)
+    value = summed_loss(y, var, quantile)
+    for _ in range(20):
+        slope = sums / (2 * np.maximum(var, 1e-6))
+        target = y + var - coef @ slope
+        step = (
+            np.maximum(-solve_quantile(slope, target, quantile, start=-coef, negative=True), 0)
+            - coef
+        )
+        for length in (1, 0.5, 0.1, 0.01):
+            trial_var = np.sqrt((coef + length * step) @ sums + remains)
+            gain = value - summed_loss(y, trial_var, quantile)
+            if gain > -1e-12 * value:
+                coef, var, value = coef + length * step, trial_var, value - gain
+                break
+        if gain < 1e-8 * value:
+            break
+    return coef, value

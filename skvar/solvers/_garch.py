@@ -1,0 +1,172 @@
+"""Maximum likelihood for GARCH(1,1) and GJR with normal, t or skewed t shocks.
+
+The search runs on standardised returns, in seven parameters that need only bounds:
+mu, omega, the responses `up` and `down` to a squared rise and fall, the share `keep` in
+beta = keep (1 - (up + down) / 2), 1 / dof, and skew.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from skvar.core._typing import Floats
+from skvar.solvers._garch_kernels import skewt_terms, variance_slopes, variances
+from skvar.solvers._newton import Minimum, minimise_in_box
+
+_BOUNDS = np.array(
+    [[-10, 1e-10, 0, 0, 0, 1 / 500, -0.99], [10, 10, 2, 2, 1, 1 / 2.05, 0.99]], dtype=float
+)
+# (response, persistence): daily data are near the first, the others catch odd series.
+_STARTS = ((0.08, 0.98), (0.02, 0.997), (0.2, 0.7))
+
+
+class GarchFit(NamedTuple):
+    """Parameters in the data's units, and what a later fit can resume from."""
+
+    params: dict[str, float]
+    first_variance: float
+    loglikelihood: float
+    converged: bool
+    resume: Floats
+
+
+def garch_variances(returns: Floats, params: dict[str, float], first: float) -> Floats:
+    """The variance of each return, then that of the next one."""
+    return variances(returns - params["mu"], *recursion_of(params), first)
+
+
+def recursion_of(params: dict[str, float]) -> tuple[float, float, float, float]:
+    """omega, the responses to a rise and to a fall, and beta."""
+    return params["omega"], params["alpha"], params["alpha"] + params["gamma"], params["beta"]
+
+
+def persistence_of(params: dict[str, float]) -> float:
+    """The share of today's expected variance that carries over to tomorrow's."""
+    return params["alpha"] + params["gamma"] / 2 + params["beta"]
+
+
+def fit_garch(
+    returns: Floats, asymmetric: bool, distribution: str, resume: Floats | None = None
+) -> GarchFit:
+    """Maximise the likelihood, from an earlier fit's `resume` if there is one."""
+    if np.ptp(returns) == 0:
+        raise ValueError("GARCH cannot be fitted: the returns are constant.")
+    mean, scale = float(returns.mean()), float(returns.std())
+    likelihood = _Likelihood((returns - mean) / scale, asymmetric, distribution)
+    best = None
+    if resume is not None and resume.shape[1] == len(likelihood.free):
+        best = likelihood.search(np.clip(resume[0], *likelihood.bounds), resume[1:])
+    if best is None or not best.converged:
+        best = likelihood.search_cold()
+
+    mu, omega, up, down, beta, inverse_dof, skew = likelihood.expand(best.point).tolist()
+    params = {"mu": mean + scale * mu, "omega": omega * scale**2}
+    params |= {"alpha": up, "gamma": down - up, "beta": beta}
+    if distribution != "normal":
+        params["dof"] = 1 / inverse_dof
+    if distribution == "skewt":
+        params["skew"] = skew
+    first = params["omega"] + persistence_of(params) * (1 + mu * mu) * scale**2
+    loglikelihood = -best.value - len(returns) * math.log(scale)
+    return GarchFit(
+        params, first, loglikelihood, best.converged, np.vstack([best.point, best.curvature])
+    )
+
+
+class _Likelihood:
+    """The negative log-likelihood of standardised returns, in the free parameters."""
+
+    def __init__(self, returns: Floats, asymmetric: bool, distribution: str) -> None:
+        self.returns, self.normal = returns, distribution == "normal"
+        count = {"normal": 5, "t": 6, "skewt": 7}[distribution]
+        self.free = [k for k in range(count) if asymmetric or k != 3]
+        self.bounds = _BOUNDS[:, self.free]
+        self.embedding = np.eye(7)[:, self.free]
+        if not asymmetric:
+            self.embedding[3, 2] = self.bounds[1, 2] = 1
+        self.variance = np.empty(len(returns))
+        self.slopes = np.empty((5, len(returns)))
+        self.terms = np.empty((3, len(returns)))
+        self.shape_scores = np.zeros((2, len(returns)))
+
+    def expand(self, point: Floats) -> Floats:
+        """All seven parameters, with beta in place of `keep`."""
+        params = self.embedding @ point
+        params[4] *= 1 - (params[2] + params[3]) / 2
+        return params
+
+    def search(self, start: Floats, curvature: Floats | None = None) -> Minimum:
+        return minimise_in_box(self.evaluate, self.curvature, start, self.bounds, curvature)
+
+    def search_cold(self) -> Minimum:
+        """Search from the usual start, and from others too if there may be several optima."""
+        starts = [
+            np.array(
+                [0, 1 - lasting, response, response, (lasting - response) / (1 - response), 0.15, 0]
+            )[self.free]
+            for response, lasting in _STARTS
+        ]
+        best = self.search(starts[0])
+        if best.converged and self._is_clear(best):
+            return best
+        return min([best, *map(self.search, starts[1:])], key=lambda found: round(found.value, 6))
+
+    def _is_clear(self, found: Minimum) -> bool:
+        """Rival optima come with weak clustering of volatility, or with huge outliers."""
+        _, _, up, down, beta, *_ = self.expand(found.point)
+        self.evaluate(found.point)
+        largest = np.max(self.returns**2 / self.variance)
+        return len(self.returns) >= 1000 and beta > 0.75 and up + down > 0.05 and largest < 100
+
+    def evaluate(self, point: Floats) -> tuple[float, Floats]:
+        """The value and the gradient."""
+        params = self.expand(point)
+        if params[2] + params[3] > 2:
+            return math.inf, point
+        variance_slopes(self.returns, params, self.variance, self.slopes)
+        total = self._normal(params[0]) if self.normal else self._skewt(params)
+        gradient = np.append(self.slopes @ self.terms[1], self.shape_scores.sum(axis=1))
+        gradient[0] -= self.terms[2].sum()
+        return 0.5 * np.log(self.variance).sum() - total, -gradient @ self._jacobian(point)
+
+    def curvature(self, point: Floats) -> Floats:
+        """The outer product of the scores (Berndt, Hall, Hall and Hausman, 1974)."""
+        self.evaluate(point)
+        scores = np.vstack([self.slopes * self.terms[1], self.shape_scores])
+        scores[0] -= self.terms[2]
+        jacobian = self._jacobian(point)
+        return jacobian.T @ (scores @ scores.T) @ jacobian
+
+    def _jacobian(self, point: Floats) -> Floats:
+        _, _, up, down, keep, *_ = (self.embedding @ point).tolist()
+        chain = np.eye(7)
+        chain[4, 2:5] = -keep / 2, -keep / 2, 1 - (up + down) / 2
+        return chain @ self.embedding
+
+    def _normal(self, mu: float) -> float:
+        shocks = self.returns - mu
+        self.terms[2] = slope = -shocks / self.variance
+        self.terms[1] = 0.5 * (slope * slope - 1 / self.variance)
+        return 0.5 * (shocks @ slope - len(shocks) * math.log(2 * math.pi))
+
+    def _skewt(self, params: Floats) -> float:
+        """Hansen's density is b c (1 + u² / (dof - 2)) ** (-(dof + 1) / 2), u = (b z + a) / (1 ± skew)."""
+        dof, skew = 1 / float(params[5]), float(params[6])
+        log_c = (
+            math.lgamma((dof + 1) / 2) - math.lgamma(dof / 2) - math.log(math.pi * (dof - 2)) / 2
+        )
+        log_c_dof = float(special.psi((dof + 1) / 2) - special.psi(dof / 2) - 1 / (dof - 2)) / 2
+        a_skew = 4 * math.exp(log_c) * (dof - 2) / (dof - 1)
+        a = skew * a_skew
+        a_dof = a * (log_c_dof + 1 / (dof - 2) - 1 / (dof - 1))
+        b = math.sqrt(1 + 3 * skew**2 - a**2)
+        b_dof, b_skew = -a * a_dof / b, (3 * skew - a * a_skew) / b
+        shape = np.array([dof, skew, a, b, a_dof, b_dof, a_skew, b_skew])
+        skewt_terms(self.returns, params[0], self.variance, shape, self.terms, self.shape_scores)
+        logs = np.log1p(self.terms[0])
+        self.shape_scores[0] += b_dof / b + log_c_dof - 0.5 * logs
+        self.shape_scores[0] *= -dof * dof
+        self.shape_scores[1] += b_skew / b
+        return len(logs) * (math.log(b) + log_c) - (dof + 1) / 2 * logs.sum()
