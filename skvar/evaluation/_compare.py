@@ -150,7 +150,7 @@ def compare(
         "exceptions": {name: (-f["realized"] > f["VaR"]).sum() for name, f in frames.items()},
         "pinball": pinball,
         "fz0": losses["fz0"].mean().astype(float),
-        "skill": 1 - pinball / pinball[baseline],
+        "skill": (1 - pinball / pinball[baseline]).fillna(0.0),
         "dm_pvalue": pd.Series(
             {
                 name: _diebold_mariano(daily[name], daily[baseline], horizon).pvalue
@@ -257,7 +257,8 @@ def _confidence_set(daily: pd.DataFrame, horizon: int, random_state: int) -> pd.
         return pd.Series(1.0, index=daily.columns)
     block = min(max(math.isqrt(len(values)), 2 * horizon), len(values) // 2)
     search = MCS(values[:, distinct], size=0.1, block_size=block, seed=random_state)
-    search.compute()
+    with np.errstate(divide="ignore", invalid="ignore"):  # a constant gap is infinitely clear
+        search.compute()
     return pd.Series(search.pvalues["Pvalue"].loc[position].to_numpy(), index=daily.columns)
 
 

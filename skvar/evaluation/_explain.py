@@ -8,18 +8,19 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import TimeSeriesSplit
 
 from skvar.core._checks import check_count
 from skvar.core._typing import Bools, Floats
 from skvar.evaluation._backtest import check_order, check_sign, check_significance, index_of
-from skvar.evaluation._simulation import upper_pvalue
+from skvar.evaluation._simulation import at_hits, shuffled_hits, upper_pvalue
 from skvar.metrics._losses import aligned
 
 _FOLDS = 5
 _MIN_TO_LEARN = 3
 _MIN_TO_JUDGE = 5
-_SHIFTS = 1999
+_PERMUTATIONS = 1999
 _PENALTY = 5.0  # on standardised conditions: there are only a few dozen exceptions to learn from
 
 
@@ -94,16 +95,17 @@ def explain_exceptions(
     known = _conditions(pd.Series(outcome, index), pd.Series(bound, index), horizon, conditions)
     hit = -outcome > bound
 
-    folds = _out_of_sample(known, hit, horizon)
-    judged = sum(int(fold_hit.sum()) for fold_hit, _ in folds)
-    if judged < _MIN_TO_JUDGE:
-        reason = (
-            f"{hit.sum()} exceptions in {len(hit):,} periods are too few to learn from and test"
-        )
-        return Explanation("untested", f"Not computed: {reason}.")
+    terms = _out_of_sample(known, hit, horizon)
+    judged, scores = hit[len(hit) - len(terms) :], terms.sum(axis=1)
+    if min(judged.sum(), (~judged).sum()) < _MIN_TO_JUDGE:
+        tally = f"{hit.sum():,} exceptions in {len(hit):,} periods"
+        return Explanation("untested", f"Not computed: {tally} leave too little to learn from.")
 
-    auc, pvalue = _auc(folds), _shift_pvalue(folds, np.random.default_rng(random_state))
-    drivers = _drivers(known, hit, folds)
+    # One AUC for all folds. Ranking within short folds would reward the classifier for knowing
+    # that VaR rises after an exception, and find blind spots in correct models.
+    auc = float(roc_auc_score(judged, scores))
+    pvalue = _permutation_pvalue(judged, scores, horizon, random_state)
+    drivers = _drivers(known, hit, terms, auc)
     evidence = f"out-of-sample AUC {auc:.2f}, p-value {pvalue:.2g}"
     if pvalue > significance or auc <= 0.5:
         verdict = (
@@ -157,48 +159,35 @@ def _slopes(scaled: Floats, hit: Bools) -> Floats:
     return LogisticRegression(C=1 / _PENALTY, solver="newton-cholesky").fit(scaled, hit).coef_[0]
 
 
-def _out_of_sample(known: pd.DataFrame, hit: Bools, horizon: int) -> list[tuple[Bools, Floats]]:
-    """For each test fold, its exceptions and each condition's term in the log odds."""
-    if len(hit) < (_FOLDS + 1) * (horizon + 5):
-        return []
-    folds = []
-    for train, test in TimeSeriesSplit(_FOLDS, gap=horizon - 1).split(known):
-        if _MIN_TO_LEARN <= hit[train].sum() < len(train) and 0 < hit[test].sum() < len(test):
-            scaled = _standardise(known.to_numpy(), len(train))
-            folds.append((hit[test], scaled[test] * _slopes(scaled[train], hit[train])))
-    return folds
+def _out_of_sample(known: pd.DataFrame, hit: Bools, horizon: int) -> Floats:
+    """Each condition's term in the log odds, on the last rows: those with a past to learn from."""
+    terms = [np.empty((0, known.shape[1]))]
+    if len(hit) >= (_FOLDS + 1) * (horizon + 5):
+        for train, test in TimeSeriesSplit(_FOLDS, gap=horizon - 1).split(known):
+            if _MIN_TO_LEARN <= hit[train].sum() < len(train):
+                scaled = _standardise(known.to_numpy(), len(train))
+                terms.append(scaled[test] * _slopes(scaled[train], hit[train]))
+    return np.vstack(terms)
 
 
-def _advantages(hit: Bools, scores: Floats) -> Floats:
-    """What an exception on each day would add to the fold's AUC above 0.5, times their number."""
-    return (stats.rankdata(scores) - (len(hit) + 1) / 2) / (~hit).sum()
+def _permutation_pvalue(hit: Bools, scores: Floats, horizon: int, random_state: int) -> float:
+    """Move the exceptions about, in blocks that keep the clusters that overlap causes."""
+    rng, length = np.random.default_rng(random_state), 10 * (horizon - 1) + 1
+    ranks, days = stats.rankdata(scores) - (len(hit) + 1) / 2, np.flatnonzero(hit)
+    blocks, block_of = np.unique(days // length, return_inverse=True)
+    places = shuffled_hits(-(-len(hit) // length), len(blocks), _PERMUTATIONS, rng)
+    moved = rng.permuted(places, axis=1)[:, block_of] * length + days % length
+    return upper_pvalue(ranks[days].sum(), at_hits(ranks, moved).sum(axis=1))
 
 
-def _auc(folds: list[tuple[Bools, Floats]], used: Any = slice(None)) -> float:
-    """Days are ranked within their own fold, since each fold has its own model."""
-    gain = sum(_advantages(hit, terms[:, used].sum(axis=1))[hit].sum() for hit, terms in folds)
-    return 0.5 + float(gain / sum(hit.sum() for hit, _ in folds))
-
-
-def _shift_pvalue(folds: list[tuple[Bools, Floats]], rng: np.random.Generator) -> float:
-    """Rotate each fold's exceptions in time, which keeps the clusters that overlap causes."""
-    observed, rotated = 0.0, np.zeros(_SHIFTS)
-    for hit, terms in folds:
-        spectrum = np.fft.rfft(_advantages(hit, terms.sum(axis=1))) * np.fft.rfft(hit).conj()
-        by_shift = np.fft.irfft(spectrum, len(hit))
-        observed += by_shift[0]
-        rotated += rng.choice(by_shift, _SHIFTS)
-    return upper_pvalue(observed, rotated)
-
-
-def _drivers(known: pd.DataFrame, hit: Bools, folds: list[tuple[Bools, Floats]]) -> pd.DataFrame:
-    columns, auc = np.arange(known.shape[1]), _auc(folds)
+def _drivers(known: pd.DataFrame, hit: Bools, terms: Floats, auc: float) -> pd.DataFrame:
+    judged, scores = hit[-len(terms) :], terms.sum(axis=1)
     low, high = known.le(known.quantile(0.2)), known.ge(known.quantile(0.8))
     # Where most values tie, both fifths would hold those days.
     low, high = low & known.lt(known.max()), high & known.gt(known.min())
     table = pd.DataFrame(
         {
-            "importance": [auc - _auc(folds, columns != column) for column in columns],
+            "importance": [auc - roc_auc_score(judged, scores - term) for term in terms.T],
             "odds_ratio": np.exp(_slopes(_standardise(known.to_numpy(), len(known)), hit)),
             "rate_low": low[hit].sum() / low.sum(),
             "rate_high": high[hit].sum() / high.sum(),

@@ -4,6 +4,7 @@ Each statistic is a function of the exception days and the excesses on them, so 
 serves the observed history and the simulated ones.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -78,6 +79,10 @@ def mcneil_frey(record: Record) -> Finding:
 def nolde_ziegel(record: Record) -> Finding:
     """The simple calibration test of Nolde and Ziegel (2017): a Wald test of VaR and ES at once."""
     days, level = record.days, record.quantile
+    if (1 - level) ** days > 0.05:
+        # The statistic is at its largest with no exception, so it could never be significant.
+        needed = math.ceil(math.log(0.05) / math.log1p(-level))
+        raise Untestable(f"it cannot reject with under {needed:,} periods that do not overlap")
     mean_excess = record.es - record.var
 
     def wald(hits: Ints, excess: Floats) -> Floats:

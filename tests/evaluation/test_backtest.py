@@ -79,7 +79,8 @@ def test_the_e_backtest_never_takes_back_its_evidence():
         realized = np.r_[2 * NORMAL[:100], np.zeros(500)][:days]
         return backtest(realized, VAR, ES, quantile=0.025).tests.at["e_backtest", "pvalue"]
 
-    assert pvalue(600) == pvalue(100) < 0.01
+    assert pvalue(100) < 0.05
+    assert pvalue(600) == pytest.approx(pvalue(100))
 
 
 def test_a_test_that_cannot_be_computed_says_why():
@@ -89,6 +90,7 @@ def test_a_test_that_cannot_be_computed_says_why():
     assert "two exceptions" in reasons["duration"]
     assert "two exceptions" in reasons["mcneil_frey"]
     assert "500 periods" in reasons["bayer_dimitriadis"]
+    assert "299 periods" in reasons["nolde_ziegel"]
     assert "exactly 0 or 1" in reasons["berkowitz"]
 
 

@@ -159,7 +159,8 @@ def test_first_failure_on_the_first_day():
 def test_duration_equals_scipys_censored_fit(sample):
     loss, var, _, statistic = sample
     days = np.flatnonzero(loss > var)
-    complete, censored = np.diff(days), [days[0] + 1, len(loss) - 1 - days[-1]]
+    assert days[0] == 0  # so no spell comes before the first exception
+    complete, censored = np.diff(days), [len(loss) - 1 - days[-1]]
 
     def likelihood(**fixed):
         fit = stats.weibull_min.fit(stats.CensoredData(complete, right=censored), floc=0, **fixed)
@@ -209,9 +210,10 @@ def test_simulated_pvalues_approach_their_limits():
     realized = np.random.default_rng(5).normal(size=6000)
     var, es = -np.array(normal_tail(0.1))
     tests = backtest(realized, var, es, quantile=0.1, pit=special.ndtr(realized)).tests
-    both = tests.dropna(subset="asymptotic_pvalue").drop("first_failure")
-    assert len(both) == 11
-    np.testing.assert_allclose(both["pvalue"], both["asymptotic_pvalue"], atol=0.12)
+    # Neither of these has a chi-squared limit: one wait is one draw, and waits are whole days.
+    both = tests.dropna(subset="asymptotic_pvalue").drop(["first_failure", "duration"])
+    assert len(both) == 10
+    np.testing.assert_allclose(both["pvalue"], both["asymptotic_pvalue"], atol=0.04)
 
 
 def test_expectile_calibration_and_score():
