@@ -1,7 +1,7 @@
 """What all Displays share."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from skvar.report._style import styled
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _MAX_LABEL = 26
 
@@ -17,6 +18,8 @@ _MAX_LABEL = 26
 class Display(ABC):
     """Holds the numbers of one plot. After `plot`, `ax_` and `figure_` hold the picture."""
 
+    ax_: "Axes"
+    figure_: "Figure"
     _size = (6.0, 3.6)
 
     def plot(self, ax: "Axes | None" = None) -> Self:
@@ -27,7 +30,7 @@ class Display(ABC):
 
                 ax = pyplot.figure(figsize=self._size, layout="constrained").add_subplot()
             self._draw(ax)
-        self.ax_, self.figure_ = ax, ax.get_figure(root=True)
+        self.ax_, self.figure_ = ax, cast("Figure", ax.get_figure(root=True))
         return self
 
     @abstractmethod

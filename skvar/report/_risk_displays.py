@@ -75,6 +75,7 @@ class ContributionDisplay(Display):
         ax.set_yticks(rows, [label(name) for name in parts.index], parse_math=False)
         ax.set(ylim=(len(parts) - 0.4, -0.6), xlabel="Contribution")
         ax.axvline(0, color=MUTED, lw=0.8)
+        ax.locator_params(axis="x", nbins=5)
         ax.grid(False, axis="y")
         legend(ax, bars)
 

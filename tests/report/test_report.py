@@ -82,7 +82,7 @@ def test_in_a_browser(full_report, width, height):
         page.goto(full_report.as_uri())
 
         assert page.inner_text("#champion strong") == page.title() == MARKUP
-        assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True] * 7
+        assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True] * 8
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         for part in ("#forecast", "#champion", "#trust .answer"):
             box = page.locator(part).bounding_box()
