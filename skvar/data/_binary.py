@@ -8,13 +8,12 @@ from contextlib import contextmanager
 from decimal import Decimal
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from skvar.data._cells import classify
-from skvar.data._grid import Grid, spread
+from skvar.data._grid import UNIT_SEPARATOR, Grid, join_cells, spread
 from skvar.data._options import ReadOptions
 from skvar.data._source import check_bytes, check_cells, choose_part
 
@@ -43,9 +42,9 @@ def read_workbook(content: bytes, options: ReadOptions, name: str) -> Grid:
         sheets = {sheet.title: sheet for sheet in book.worksheets}
         if options.sheet is not None:
             sheet = sheets[choose_part(list(sheets), options.sheet, name)]
-            return Grid.from_rows(_sheet_rows(sheet, options, name))
+            return Grid.from_lines(_sheet_rows(sheet, options, name))
         grids = {
-            title: Grid.from_rows(_sheet_rows(sheet, options, name))
+            title: Grid.from_lines(_sheet_rows(sheet, options, name))
             for title, sheet in sheets.items()
             if sheet.sheet_state == "visible"
         }
@@ -55,12 +54,12 @@ def read_workbook(content: bytes, options: ReadOptions, name: str) -> Grid:
 
 
 def _holds_table(grid: Grid) -> bool:
-    rows = np.flatnonzero(grid.widths)
+    rows = grid.filled
     sample = (grid.row(row) for row in rows[spread(len(rows), 20)])
     return sum(any(classify(cell).is_value for cell in row) for row in sample) > 1
 
 
-def _sheet_rows(sheet: Any, options: ReadOptions, name: str) -> Iterator[list[str]]:
+def _sheet_rows(sheet: Any, options: ReadOptions, name: str) -> Iterator[str]:
     sheet.reset_dimensions()  # Writers often declare a wrong size, which would cut rows off.
     cells = size = 0
     for row in sheet.iter_rows():
@@ -68,7 +67,7 @@ def _sheet_rows(sheet: Any, options: ReadOptions, name: str) -> Iterator[list[st
         cells, size = cells + len(texts) + 1, size + sum(map(len, texts))
         check_cells(cells, name)
         check_bytes(size, name)
-        yield texts
+        yield join_cells(texts)
 
 
 def _cell_text(cell: Any, decimal: str) -> str:
@@ -103,15 +102,11 @@ def read_parquet(content: bytes, options: ReadOptions, name: str) -> Grid:
 
 
 def _frame_grid(frame: pd.DataFrame, decimal: str) -> Grid:
-    levels, (count, width) = frame.columns.nlevels, frame.shape
-    header = [str(label) for n in range(levels) for label in frame.columns.get_level_values(n)]
+    levels = map(frame.columns.get_level_values, range(frame.columns.nlevels))
+    header = [join_cells(list(map(str, level))) for level in levels]
     columns = [_column_text(column, decimal) for _, column in frame.items()]
-    by_row = np.arange(count * width).reshape(width, count).T.ravel()
-    cells = pa.concat_arrays(
-        [pa.array(header, pa.string()), pa.concat_arrays(columns).take(by_row)]
-    )
-    starts = pa.array(np.arange(levels + count + 1) * width, pa.int32())
-    return Grid.from_lists(pa.ListArray.from_arrays(starts, cells))
+    rows = pc.binary_join_element_wise(*columns, UNIT_SEPARATOR)
+    return Grid.from_lines(header + rows.to_pylist())
 
 
 def _column_text(column: pd.Series, decimal: str) -> pa.Array:
@@ -119,4 +114,4 @@ def _column_text(column: pd.Series, decimal: str) -> pa.Array:
         text = pa.array(column.astype(float) if column.dtype == object else column).cast("string")
         text = pc.replace_substring_regex(text, _THREE_DECIMALS, r"\10")
         return pc.replace_substring(text, ".", decimal).fill_null("")
-    return pa.array(column.astype(str).fillna("").tolist(), pa.string())
+    return pa.array([join_cells([cell]) for cell in column.astype(str).fillna("")], pa.string())

@@ -1,9 +1,12 @@
 """What a cell looks like, judged by itself."""
 
+import re
 from enum import Enum
 
 from skvar.data._dates import looks_like_date
 from skvar.data._numbers import is_missing, looks_like_number
+
+_PLAIN = re.compile(r"-?[0-9]{1,7}(\.[0-9]+)?").fullmatch
 
 
 class Cell(Enum):
@@ -21,6 +24,8 @@ class Cell(Enum):
 
 def classify(cell: str) -> Cell:
     """The kind of a trimmed cell. 20240131 is a date; a spreadsheet's serial is a number."""
+    if _PLAIN(cell):
+        return Cell.NUMBER
     if is_missing(cell):
         return Cell.EMPTY
     if not (len(cell) == 8 and cell.isdecimal()) and looks_like_number(cell):

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -21,6 +22,7 @@ _CLOCK = re.compile(
 )
 _TRIPLE = re.compile(r"(\d{1,4})([-/. ]) ?(\d\d?)\2 ?(\d{1,4})(?:\.| ?[rг]\.?)?", re.ASCII)
 _RUN_TOGETHER = re.compile(r"^(\d\d)(\d\d)(\d\d|\d{4})$")
+_ISO = re.compile(r"(?:19|20)\d\d-\d\d-\d\d", re.ASCII)
 _EASTERN = re.compile(r"(\d{4}) ?[年년] ?(\d\d?) ?[月월] ?(\d\d?) ?[日일]")
 _MONTH_ONLY = re.compile(r"(\d{4})[-/M](\d\d)|(\d\d?)[-/](\d{4})", re.ASCII)
 _WEEKDAY = re.compile(r"^[^\W\d_]{2,12}\.?,? +(?=\d)| +\(?[^\W\d_]{2,12}\)?$")
@@ -67,7 +69,7 @@ def split_clock(cell: str) -> tuple[str, float, float] | None:
 
 
 def _take_apart(cell: str) -> _Written | None:
-    parts = split_clock(unicodedata.normalize("NFKC", cell)) if len(cell) < 80 else None
+    parts = split_clock(unicodedata.normalize("NFKC", cell)) if 6 <= len(cell) < 80 else None
     if parts is None:
         return None
     text, seconds, offset = parts
@@ -123,6 +125,9 @@ def looks_like_date(cell: str) -> bool:
 
 def parse_dates(cells: list[str], order: str | None, where: Callable[[int], str]) -> Stamps:
     """Read filled cells as dates, all in one order."""
+    if all(map(_ISO.fullmatch, cells)):
+        with suppress(ValueError):  # The long way names the line.
+            return Stamps(np.array(cells, "datetime64[us]"), np.full(len(cells), np.nan))
     if (counted := from_counts(cells)) is not None:
         return counted
     written = []

@@ -60,11 +60,13 @@ class Dating:
         return None if column is None or self._counts_rows(column) else column
 
     def _holds_dates(self, column: str) -> bool:
-        key, sample = self._keys[column], self._table.sample(column, 7)
-        if 2 * sum(classify(cell) is Cell.DATE for cell in sample) > len(sample):
+        key, sample = self._keys[column], self._table.sample(column)
+        if not sample:
+            return False
+        if [classify(cell) for cell in sample[:3]].count(Cell.DATE) > len(sample[:3]) / 2:
             return key not in words.FIELD_OF or not sample[0].isdecimal()
         named = key in words.DATE | words.TIME | words.PERIOD or key.endswith("date")
-        if not sample or not (named or (not key and column == self._table.columns[0])):
+        if not named and (key or column != self._table.columns[0]):
             return False
         if from_counts(sample) is None or self._counts_rows(column):
             return False

@@ -1,60 +1,59 @@
 """From delimited text to cells."""
 
+import codecs
 import csv
 import re
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterable
+from itertools import chain
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from skvar.data._cells import Cell, classify
-from skvar.data._grid import Grid, spread
+from skvar.data._grid import UNIT_SEPARATOR, Grid, join_cells, spread
 from skvar.data._options import ReadOptions
-from skvar.data._source import check_cells
+from skvar.data._source import check_lines
 
-# Text never holds NUL, so splitting at it gives a single column.
-_NONE = "\0"
+_NONE = UNIT_SEPARATOR  # Text does not hold it, so splitting at it gives a single column.
+_END = "\0"
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 
 
-def split_text(text: str, options: ReadOptions, name: str) -> Grid:
-    """Split text into cells at the stated, declared or detected separator."""
-    text = _plain_text(text, name)
-    check_cells(text.count("\n"), name)
-    lines = pc.split_pattern(pa.array([text], pa.string()), "\n").flatten()
-    declared = re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE)
-    separator = options.separator or (declared[1] if declared else _detect(lines, options, name))
+def split_text(content: bytes, options: ReadOptions, name: str) -> Grid:
+    """Split UTF-8 text into cells at the stated, declared or detected separator."""
+    content = _plain_text(content, name)
+    check_lines(content, name)
+    grid = Grid(content)
+    declared = re.match(rb'"?sep=([\t -!#-~])"?[,;\t]*\n', content, re.IGNORECASE)
+    separator = options.separator or (declared[1].decode() if declared else None)
+    separator = separator or _detect(grid, options, name)
     if separator == " ":
-        lines = pc.replace_substring_regex(pc.ascii_trim_whitespace(lines), r"\s+", " ")
-    check_cells(len(lines) + pc.sum(pc.count_substring(lines, separator)).as_py(), name)
-    if '"' in text:
-        grid = _split_quoted(lines.to_pylist(), separator, name)
-    else:
-        grid = Grid.from_lists(pc.split_pattern(lines, separator))
-    return replace(grid, separator=separator, open_ended=not text.endswith("\n"))
+        grid = Grid(re.sub(rb"(?m)^ | $", b"", re.sub(rb"[ \t]+", b" ", content)))
+    grid.delimiter = separator
+    if b'"' in content:
+        grid = _unquoted(grid.content.decode(), separator, name)
+    grid.separator, grid.open_ended = separator, not content.endswith(b"\n")
+    return grid
 
 
-def _plain_text(text: str, name: str) -> str:
-    text = text.lstrip("\ufeff").rstrip("\x1a")
-    if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    if (position := text.find("\0")) >= 0:
-        line = text.count("\n", 0, position) + 1
+def _plain_text(content: bytes, name: str) -> bytes:
+    content = content.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a")
+    if b"\r" in content:
+        content = content.replace(b"\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if (position := content.find(b"\0")) >= 0:
+        line = content.count(b"\n", 0, position) + 1
         raise ValueError(f"{name}, line {line}: a NUL character. The file is damaged, or not text.")
-    if re.match(r"\s*<(!doctype|html|\?xml|table)", text, re.IGNORECASE):
+    if re.match(rb"\s*<(!doctype|html|\?xml|table)", content, re.IGNORECASE):
         raise ValueError(f"{name} is a web page or XML, not a table. Did the download fail?")
-    if re.match(r'\s*(\[\s*)?\{\s*"', text):
+    if re.match(rb'\s*(\[\s*)?\{\s*"', content):
         raise ValueError(f"{name} is JSON. Save it as CSV, xlsx or Parquet.")
-    return text
+    return content
 
 
-def _detect(lines: pa.Array, options: ReadOptions, name: str) -> str:
+def _detect(grid: Grid, options: ReadOptions, name: str) -> str:
     """The separator that leaves the most text in cells that are dates or numbers."""
-    lines = lines.filter(pc.greater(pc.binary_length(lines), 0))
-    picked = np.union1d(np.arange(min(len(lines), 20)), spread(len(lines), 30))
-    sample = [line[:500] for line in lines.take(picked).to_pylist()]
+    count = len(grid.lines)
+    picked = sorted({*range(min(count, 20)), *spread(count, 30)})
+    sample = [line[:200] for line in map(grid.line, picked) if line]
     present = [mark for mark in _SEPARATORS if any(mark in line for line in sample)]
     splits = {mark: [_split_line(line, mark) for line in sample] for mark in (*present, _NONE)}
     scores = {
@@ -86,33 +85,41 @@ def _split_line(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in cells] or [""]
 
 
-def _split_quoted(lines: list[str], separator: str, name: str) -> Grid:
-    first_lines: list[int] = []
+def _unquoted(text: str, separator: str, name: str) -> Grid:
+    """A grid in which no cell needs quotes, with the line on which each row starts."""
+    lines = text.removesuffix("\n").split("\n")
+    rows, first_lines, done = [], [], 0
+    while done < len(lines):
+        first_lines.append(done + 1)
+        line, taken = lines[done], 1
+        # Up to its last quote a line needs a parser, and a quote left open reaches further.
+        cut = line.find(separator, line.rfind('"') + 1) if '"' in line else 0
+        head, tail = (line, "") if cut < 0 else (line[:cut], line[cut:])
+        if (cells := _record([head], separator)[0]) is None:
+            cells, taken = _record(map(lines.__getitem__, range(done, len(lines))), separator)
+            tail = ""
+            if cells is None or _are_rows(lines[done : done + taken], cells, separator):
+                raise ValueError(
+                    f"{name}, line {done + 1}: a quotation mark is not closed. "
+                    "The file is damaged or cut short."
+                )
+        rows.append(join_cells(cells) + tail.replace(separator, UNIT_SEPARATOR))
+        done += taken
+    grid = Grid.from_lines(rows)
+    grid.lines = np.array(first_lines)
+    return grid
 
-    def records() -> Iterator[list[str]]:
-        # A quote that is never closed swallows the extra line.
-        reader = csv.reader(
-            (f"{line}\n" for line in (*lines, "")), delimiter=separator, skipinitialspace=True
-        )
-        done = 0
-        try:
-            for record in reader:
-                spanned = lines[done : reader.line_num]
-                if (record and reader.line_num > len(lines)) or _are_rows(
-                    spanned, record, separator
-                ):
-                    raise csv.Error
-                first_lines.append(done + 1)
-                done = reader.line_num
-                yield record
-        except csv.Error:
-            raise ValueError(
-                f"{name}, line {done + 1}: a quotation mark is not closed. "
-                "The file is damaged or cut short."
-            ) from None
 
-    grid = Grid.from_rows(records())
-    return replace(grid, lines=np.array(first_lines))
+def _record(lines: Iterable[str], separator: str) -> tuple[list[str] | None, int]:
+    """The first record and the lines that it takes; None if its quote is never closed."""
+    reader = csv.reader(
+        (f"{line}\n" for line in chain(lines, [_END])), delimiter=separator, skipinitialspace=True
+    )
+    try:
+        cells = next(reader)
+    except csv.Error:
+        return None, 0
+    return (None if cells and _END in cells[-1] else cells), reader.line_num
 
 
 def _are_rows(spanned: list[str], record: list[str], separator: str) -> bool:

@@ -1,4 +1,4 @@
-"""From bytes to text."""
+"""From any encoding to UTF-8."""
 
 import codecs
 import re
@@ -18,12 +18,14 @@ _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "gbk", "cp932",
 _SAMPLE = 2**18
 
 
-def decode(content: bytes, encoding: str | None, name: str) -> str:
+def as_utf8(content: bytes, encoding: str | None, name: str) -> bytes:
     """Decode by the byte-order mark, else the stated encoding, else the one that fits."""
     marked = next((codec for mark, codec in _MARKS if content.startswith(mark)), None)
     known = marked or encoding or _unmarked_utf16(content)
+    if known is None and content.isascii():
+        return content
     try:
-        return content.decode(known or "utf-8")
+        return content.decode(known or "utf-8").encode()
     except UnicodeError as error:
         if known:
             raise ValueError(
@@ -37,7 +39,7 @@ def decode(content: bytes, encoding: str | None, name: str) -> str:
             except UnicodeError:
                 continue
             _warn_of_guess(text, page, name)
-            return text
+            return text.encode()
     raise ValueError(
         f"{name} is not text, xlsx or Parquet. If it is text, name its --encoding (encoding=)."
     )

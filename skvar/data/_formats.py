@@ -3,7 +3,7 @@
 from skvar.data._binary import read_parquet, read_workbook
 from skvar.data._cells import Cell, classify
 from skvar.data._delimited import split_text
-from skvar.data._encoding import decode
+from skvar.data._encoding import as_utf8
 from skvar.data._grid import Grid
 from skvar.data._options import ReadOptions
 from skvar.data._source import Source, read_bytes, source_name
@@ -13,19 +13,16 @@ def read_grid(source: Source, options: ReadOptions) -> Grid:
     """The cells of a file, whatever its name ends with."""
     name = source_name(source)
     content = read_bytes(source, options.sheet)
-    if isinstance(content, str):
-        grid = split_text(content, options, name)
-    elif content.startswith(b"PAR1"):
+    if content.startswith(b"PAR1"):
         return read_parquet(content, options, name)
-    elif content.startswith(b"PK\x03\x04"):
-        grid = read_workbook(content, options, name)
-    elif content.startswith(b"\xd0\xcf\x11\xe0"):
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError(f"{name} is an xls or password-protected workbook. Save it as plain xlsx.")
+    if content.startswith(b"PK\x03\x04"):
+        grid = read_workbook(content, options, name)
     else:
-        grid = split_text(decode(content, options.encoding, name), options, name)
+        grid = split_text(as_utf8(content, options.encoding, name), options, name)
     if _holds_whole_lines(grid):
-        lines = ("".join(grid.row(row)) + "\n" for row in range(len(grid.lines)))
-        return split_text("".join(lines), options, name)
+        return split_text(grid.content.replace(grid.delimiter.encode(), b""), options, name)
     return grid
 
 
@@ -33,6 +30,5 @@ def _holds_whole_lines(grid: Grid) -> bool:
     """Whether a spreadsheet, expecting another separator, put each line into a single cell."""
     if grid.widths.max(initial=0) != 1:
         return False
-    rows = grid.widths.nonzero()[0]
-    middle = grid.row(rows[len(rows) // 2])[0]
+    middle = grid.row(grid.filled[len(grid.filled) // 2])[0]
     return classify(middle) is Cell.TEXT and any(mark in middle for mark in ",;\t")

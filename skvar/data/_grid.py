@@ -1,84 +1,143 @@
-"""Cells as text, before anything is known of headers or types."""
+"""Rows of cells as text, before anything is known of headers or types."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from itertools import islice
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
+from pyarrow import csv
 
-from skvar.core._typing import Ints
+from skvar.core._typing import Bools, Ints
 
-_PADDING = " \t\n\xa0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"
-_ROWS = pa.list_(pa.string())
-
-
-def spread(count: int, most: int) -> Ints:
-    """Up to `most` evenly spaced positions among `count`."""
-    return np.linspace(0, count - 1, min(count, most)).astype(np.int64)
+PADDING = " \t\xa0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"
+# Stands between cells that may themselves hold any ordinary separator.
+UNIT_SEPARATOR = "\x1f"
+_CHUNK = 2**18  # bytes compared at a time, so that they stay in the processor's cache
+_BLOCK = 2**22  # bytes that one of Arrow's threads parses at a time
 
 
-@dataclass(frozen=True)
+def spread(count: int, most: int) -> list[int]:
+    """Up to `most` evenly spaced positions among `count`, with the first and the last."""
+    taken = min(count, most)
+    return [step * (count - 1) // max(taken - 1, 1) for step in range(taken)]
+
+
+def join_cells(cells: Sequence[str]) -> str:
+    """One line of a grid. A line break inside a cell becomes a space."""
+    line = UNIT_SEPARATOR.join(cells)
+    if line.count(UNIT_SEPARATOR) >= len(cells):
+        line = UNIT_SEPARATOR.join(cell.replace(UNIT_SEPARATOR, "?") for cell in cells)
+    return line.replace("\r", " ").replace("\n", " ")
+
+
 class Grid:
-    """Rows of any length, stored end to end: row `r` is `cells[starts[r] : starts[r + 1]]`.
+    """UTF-8 lines without quoting, cut into cells only when those are asked for.
 
-    `lines` holds each row's line in the file. `separator` is None unless the file is delimited
-    text, and `open_ended` says that its last line has no line end.
+    Attributes
+    ----------
+    lines : array
+        Each row's line in the file.
+    separator : str or None
+        What the file itself has between cells; None unless it is delimited text.
+    open_ended : bool
+        Whether such a file's last line lacks a line end.
     """
 
-    cells: pa.Array
-    starts: Ints
-    lines: Ints
-    separator: str | None = None
-    open_ended: bool = False
+    def __init__(self, content: bytes, delimiter: str = UNIT_SEPARATOR) -> None:
+        self.content, self.delimiter = content, delimiter
+        self._bytes = np.frombuffer(content, np.uint8)
+        breaks = [np.flatnonzero(chunk == ord("\n")) + at for at, chunk in self._chunks()]
+        last = [] if content.endswith(b"\n") else [np.array([len(content)])]
+        self._ends = np.concatenate(breaks + last)
+        self._starts = np.append(0, self._ends[:-1] + 1)
+        self.lines = np.arange(1, len(self._ends) + 1)
+        self.separator: str | None = None
+        self.open_ended = False
 
     @classmethod
-    def from_lists(cls, rows: pa.ListArray) -> "Grid":
-        """Trim the cells of rows that stand one on each line."""
-        cells = pc.utf8_trim(rows.flatten(), _PADDING)
-        return cls(cells, rows.offsets.to_numpy().astype(np.int64), np.arange(1, len(rows) + 1))
+    def from_lines(cls, lines: Iterable[str]) -> "Grid":
+        """A grid of lines that `join_cells` made."""
+        return cls("".join(f"{line}\n" for line in lines).encode(errors="replace"))
 
-    @classmethod
-    def from_rows(cls, rows: Iterable[Sequence[str]]) -> "Grid":
-        """As `from_lists`, a batch at a time, since Python's strings take ten times the memory."""
-        rows, batches = iter(rows), [pa.array([], _ROWS)]
-        while batch := list(islice(rows, 200)):
-            batches.append(pa.array(batch, _ROWS))
-        return cls.from_lists(pa.concat_arrays(batches))
+    def _chunks(self) -> Iterable[tuple[int, np.ndarray]]:
+        return ((at, self._bytes[at : at + _CHUNK]) for at in range(0, len(self._bytes), _CHUNK))
 
     @cached_property
     def lengths(self) -> Ints:
         """How many cells each row has."""
-        return np.diff(self.starts)
+        # With a bit for each byte, delimiters are counted 64 bytes at a time.
+        bits = [np.packbits(c == ord(self.delimiter), bitorder="little") for _, c in self._chunks()]
+        padding = np.zeros(8 + -sum(map(len, bits)) % 8, np.uint8)
+        words = np.concatenate([*bits, padding]).view("<u8")
+        word, bit = np.divmod(self._ends, 64)
+        after_end = np.bitwise_count(words[word] >> bit.astype(np.uint64))
+        before_end = np.bitwise_count(words).cumsum(dtype=np.int64)[word] - after_end
+        return np.diff(before_end, prepend=0) + 1
 
     @cached_property
     def widths(self) -> Ints:
         """How many cells each row has, without the empty ones at its end."""
-        filled = np.flatnonzero(pc.binary_length(self.cells).to_numpy() > 0)
-        if not len(filled):
-            return np.zeros_like(self.lengths)
-        before_end = np.searchsorted(filled, self.starts[1:])
-        widths = filled[before_end - 1] + 1 - self.starts[:-1]
-        return np.where(before_end > 0, np.maximum(widths, 0), 0)
+        widths = np.where(self._ends > self._starts, self.lengths, 0)
+        rows = np.flatnonzero(widths)
+        last = self._bytes[self._ends[rows] - 1]
+        for row in rows[(last == ord(self.delimiter)) | (last <= ord(" ")) | (last > 127)]:
+            kept = self.line(row).rstrip(self.delimiter + PADDING)
+            widths[row] = kept.count(self.delimiter) + 1 if kept else 0
+        return widths
+
+    @cached_property
+    def filled(self) -> Ints:
+        """The rows that are not empty."""
+        return np.flatnonzero(self.widths)
+
+    def line(self, row: int) -> str:
+        """One row, not yet cut."""
+        return self.content[self._starts[row] : self._ends[row]].decode()
 
     def row(self, row: int) -> list[str]:
-        """One row, up to its last filled cell."""
-        return self.cells.slice(self.starts[row], self.widths[row]).to_pylist()
+        """The trimmed cells of one row, up to the last that is filled."""
+        cells = self.line(row).split(self.delimiter)
+        return [cell.strip(PADDING) for cell in cells[: self.widths[row]]]
 
-    def columns(self, rows: Ints, count: int) -> list[pa.Array]:
-        """The first `count` columns of some rows, with "" where a row is short."""
-        # Turning a block of rows at a time keeps the reads within the processor's cache.
-        step = max(64, 2**18 // count)
-        positions = np.arange(count)[:, None]
-        blocks = []
-        for first in range(0, len(rows), step):
-            block = rows[first : first + step]
-            short = (positions >= self.lengths[block]).ravel()
-            wanted = pa.array((self.starts[block] + positions).ravel(), mask=short)
-            blocks.append((self.cells.take(wanted).fill_null(""), len(block)))
-        return [
-            pa.concat_arrays([cells.slice(column * size, size) for cells, size in blocks])
-            for column in range(count)
-        ]
+    def start_with(self, rows: Ints, prefix: str) -> Bools:
+        """Which of some rows start with a text."""
+        found = np.arange(len(rows))
+        for offset, byte in enumerate(prefix.encode()):
+            found = found[self._starts[rows[found]] + offset < self._ends[rows[found]]]
+            found = found[self._bytes[self._starts[rows[found]] + offset] == byte]
+        return np.isin(np.arange(len(rows)), found)
+
+    def parse(
+        self, rows: Ints, types: Mapping[int, pa.DataType], **conversion: object
+    ) -> dict[int, pa.ChunkedArray]:
+        """Some columns of some rows, each as a type; ArrowInvalid if a cell does not fit."""
+        count = max(int(self.lengths[rows].max()), max(types) + 1)
+        block = max(_BLOCK, 2 * (int((self._ends - self._starts).max()) + count))
+        table = csv.read_csv(
+            pa.BufferReader(self._rectangle(rows, count)),
+            csv.ReadOptions(
+                column_names=list(map(str, range(count))),
+                block_size=block,
+                use_threads=len(self.content) > block,
+            ),
+            csv.ParseOptions(delimiter=self.delimiter, quote_char=False),
+            csv.ConvertOptions(
+                column_types={str(column): kind for column, kind in types.items()},
+                include_columns=list(map(str, types)),
+                **conversion,
+            ),
+        )
+        return dict(zip(types, table.columns, strict=True))
+
+    def _rectangle(self, rows: Ints, count: int) -> bytes | memoryview:
+        """Rows of `count` cells each, not copied if the file has them so."""
+        starts, ends, short = self._starts[rows], self._ends[rows], count - self.lengths[rows]
+        if rows[-1] - rows[0] == len(rows) - 1 > 0 and not short.any():
+            return memoryview(self.content)[starts[0] : ends[-1]]
+        delimiter = self.delimiter.encode()
+        return b"".join(
+            self.content[start:end] + delimiter * lacking + b"\n"
+            for start, end, lacking in zip(
+                starts.tolist(), ends.tolist(), short.tolist(), strict=True
+            )
+        )

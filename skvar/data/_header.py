@@ -7,10 +7,12 @@ from itertools import accumulate
 
 from skvar.data._words import DATE, FIELD_OF, TICKER, fold, is_heading
 
+_GUARDED = ("'=", "'+", "'-", "'@")
+
 
 def clean_text(cell: str) -> str:
     """A cell in one Unicode form, without the apostrophe that keeps it from being a formula."""
-    return re.sub(r"^'(?=[=+\-@])", "", unicodedata.normalize("NFC", cell))
+    return unicodedata.normalize("NFC", cell[1:] if cell.startswith(_GUARDED) else cell)
 
 
 def column_names(rows: list[list[str]]) -> list[str]:

@@ -23,21 +23,28 @@ KINDS = {
 MONEY = ("pnl", "diff")
 
 
-def kind_of(quote: Quote, values: Floats) -> str | None:
-    """What one series plainly is, by its header, its signs and its size; None if in doubt."""
-    values = values[~np.isnan(values)]
+def kinds_of(quotes: Mapping[str, Quote], frame: pd.DataFrame) -> dict[str, str | None]:
+    """What each series plainly is, by its header, its signs and its size; None if in doubt."""
+    columns = zip(frame.columns, frame.to_numpy().T, strict=True)
+    return {name: _kind_of(quotes[name], values) for name, values in columns}
+
+
+def _kind_of(quote: Quote, values: Floats) -> str | None:
+    named = quote.field in ("return", "change")
     if quote.field in ("adjusted", "close", "price"):
         return "prices"
     if quote.field == "pnl":
         return "pnl"
-    named = quote.field in ("return", "change")
+    if not named and np.count_nonzero(values < 0) < 0.1 * np.count_nonzero(~np.isnan(values)):
+        return "prices"
+    values = values[~np.isnan(values)]
     spread = values.std()
-    # Levels stay near their last value, which returns do not.
-    steady = len(values) >= 20 and np.diff(values).std() <= 0.7 * spread
-    if named:
-        if steady and values.min() > 1:
-            return "prices"  # a total return index
-    elif steady or np.mean(values < 0) < 0.1:
+    # Levels stay near their last value, which returns do not. An index of total return is one.
+    if (
+        len(values) >= 20
+        and np.diff(values).std() <= 0.7 * spread
+        and (not named or values.min() > 1)
+    ):
         return "prices"
     if quote.has_percent or says_percent(quote.column):
         return "percent"
@@ -60,7 +67,7 @@ def _by_size(spread: float, worst: float, named: bool) -> str | None:
 def detect_kind(quotes: Mapping[str, Quote], frame: pd.DataFrame) -> str:
     """The one kind of all the chosen series of a file."""
     name = next(iter(quotes.values())).table.name
-    kinds = {label: kind_of(quote, frame[label].to_numpy()) for label, quote in quotes.items()}
+    kinds = kinds_of(quotes, frame)
     plain = {kind: label for label, kind in kinds.items() if kind is not None}
     # Among returns, a small series that is never negative is the risk-free rate.
     levels = frame[[label for label, kind in kinds.items() if kind == "prices"]]

@@ -4,10 +4,9 @@ import re
 import warnings
 from collections import Counter
 from dataclasses import dataclass
-from itertools import islice, pairwise
+from itertools import islice
 
 import numpy as np
-import pyarrow.compute as pc
 
 from skvar.core._exceptions import DataWarning
 from skvar.core._typing import Ints
@@ -20,7 +19,7 @@ from skvar.data._words import DATE, TICKER, TOTAL, fold, is_heading
 
 _MAX_PREAMBLE = 1000
 _UNIT = re.compile(rf"[(\[].*[)\]]|%|{CURRENCY}|(?i:units?|text|years|days|percent)")
-_COMMENT = "^(# |#$|```|sep=)"
+_COMMENTS = ("# ", "```", "sep=")
 _PROSE = re.compile(r"^[^\w^.]|:|\S+ +\S+ +\S+")
 
 
@@ -39,7 +38,9 @@ class _Profile:
     def __init__(self, grid: Grid, rows: Ints) -> None:
         self.grid = grid
         self._kinds: dict[int, list[Cell]] = {}
-        sample = [self.kinds(row) for row in rows[spread(len(rows), 25)]]
+        sample = [
+            self.kinds(row) for row in rows[spread(len(rows), 25 if grid.widths.max() < 100 else 7)]
+        ]
         sample = [kinds for kinds in sample if any(kind.is_value for kind in kinds)]
         # Details above a short table may outnumber its rows, but they are narrower.
         widest = max(map(len, sample), default=0)
@@ -102,12 +103,11 @@ class _Profile:
 
 def find_layout(grid: Grid, name: str) -> Layout:
     """Find the header and the rows of data. A doubtful row stays, to be refused when read."""
-    rows = np.flatnonzero(grid.widths)
+    rows = grid.filled
     if not len(rows):
         raise ValueError(f"{name} is empty.")
-    check_cells(len(rows) * int(grid.widths.max()), name, int(grid.widths.max()))
-    filled = len(rows)
-    comments = np.array(pc.match_substring_regex(grid.cells.take(grid.starts[rows]), _COMMENT))
+    check_cells(len(rows) * int(grid.lengths.max()), name, int(grid.lengths.max()))
+    comments = np.any([grid.start_with(rows, mark) for mark in _COMMENTS], axis=0)
     rows, commented = rows[~comments], rows[comments]
     profile = _Profile(grid, rows)
     first = _first_data(profile, rows)
@@ -121,25 +121,29 @@ def find_layout(grid: Grid, name: str) -> Layout:
     body = body[: _footer_start(profile, body, name)]
     names = _fit_names(profile, header, body, name)
     _refuse_cut_off(grid, body, name)
-    return Layout(names, body, filled - len(body) - len(header))
+    return Layout(names, body, len(grid.filled) - len(body) - len(header))
 
 
 def _first_data(profile: _Profile, rows: Ints) -> int | None:
     """The position of the first row of data, past details that only look like one."""
     head = rows[:_MAX_PREAMBLE]
-    found = list(islice((at for at, row in enumerate(head) if profile.is_data(row)), 6))
-    for before, at in pairwise(found):
+    found = (at for at, row in enumerate(head) if profile.is_data(row))
+    if (first := next(found, None)) is None:
+        return None
+    before = first
+    for at in islice(found, 5):
         if profile.dated and profile.values(rows[before]):
             break
         # "Rows,25" fits a table of two columns, until the real header follows it.
         row = rows[at - 1]
         if profile.is_header(row) and not profile.values(row):
-            earlier = [profile.grid.row(r) for r in rows[: found[0]] if profile.is_header(r)]
+            earlier = [profile.grid.row(r) for r in rows[:first] if profile.is_header(r)]
             cells = profile.grid.row(row)
             known = any(map(is_heading, cells)) and cells not in earlier
             if profile.dated or not earlier or known:
                 return at
-    return found[0] if found else None
+        before = at
+    return first
 
 
 def _header_rows(profile: _Profile, rows: Ints, first: int) -> tuple[list[int], int]:
@@ -177,11 +181,8 @@ def _is_spoilt_data(profile: _Profile, above: int, row: int) -> bool:
 def _without_repeats(grid: Grid, body: Ints, header: list[int]) -> Ints:
     """Drop the header where it comes again, as in files that were joined."""
     for row in header:
-        cells = grid.row(row)
-        same = body[grid.widths[body] == len(cells)]
-        ends = pc.equal(grid.cells.take(grid.starts[same] + len(cells) - 1), cells[-1])
-        again = [other for other in same[np.array(ends, bool)] if grid.row(other) == cells]
-        body = body[~np.isin(body, again)]
+        same = body[grid.start_with(body, grid.line(row)[:20])]
+        body = body[~np.isin(body, [at for at in same if grid.row(at) == grid.row(row)])]
     return body
 
 
@@ -247,7 +248,7 @@ def _fit_names(profile: _Profile, header: list[int], body: Ints, name: str) -> l
 
 def _refuse_cut_off(grid: Grid, body: Ints, name: str) -> None:
     last, others = body[-1], grid.lengths[body[:-1]]
-    at_end = grid.open_ended and grid.lines[last] == grid.lines[grid.lengths > 0][-1]
+    at_end = grid.open_ended and last == len(grid.lines) - 1
     if at_end and len(others) >= 5 and grid.lengths[last] < grid.widths[body[:-1]].min():
         raise ValueError(
             f"{name}, line {grid.lines[last]}: the file stops in the middle of a row. "

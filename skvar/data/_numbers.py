@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from skvar.core._typing import Floats
 
-_MISSING = frozenset(
+MISSING = frozenset(
     spelling
     for mark in (
         *("", ".", "..", "...", "-", "--", "---", "–", "—", "?", ":", "$-", "#N/A N/A"),
@@ -25,7 +25,7 @@ _MISSING = frozenset(
     )
     for spelling in (mark, mark.lower(), mark.upper(), mark.title())
 )
-_MISSING_CELLS = pa.array(sorted(_MISSING))
+_MISSING_CELLS = pa.array(sorted(MISSING))
 
 CURRENCY_CODES = (
     "USD|EUR|GBP|GBX|GBp|JPY|CHF|PLN|CZK|HUF|SEK|NOK|DKK|RON|RUB|TRY|CAD|AUD|NZD|CNY|HKD|SGD|INR|"
@@ -90,7 +90,7 @@ def _take_apart(cell: str) -> _Written | None:
 
 def is_missing(cell: str) -> bool:
     """Whether a trimmed cell is empty, or a usual mark for no value."""
-    return cell in _MISSING
+    return cell in MISSING
 
 
 def missing(cells: pa.Array) -> pa.BooleanArray:
@@ -121,11 +121,25 @@ class Notation:
     seen: str = ""
     points_usual: bool = True
 
+    @property
+    def plain_mark(self) -> str | None:
+        """The mark by which bare numbers may be read at once, if there is one."""
+        known = self.stated or self.seen or ("." if self.points_usual else "")
+        return known if len(known) == 1 else None
+
+    def accepts(self, values: Floats) -> bool:
+        """Whether values that were read by `plain_mark` need no closer look."""
+        doubtful = not self.stated and not self.seen and _crosses_thousand(values)
+        return not doubtful and not np.isinf(values).any()
+
 
 def parse_numbers(
     cells: pa.Array, notation: Notation, where: Callable[[int], str], *, as_written: bool = False
 ) -> Floats:
-    """A column as floats, NaN where missing. 5% is 0.05, or 5 if `as_written`."""
+    """A column as floats, NaN where missing.
+
+    5% is 0.05. If `as_written` it is 5, and may then not stand beside a bare 5.
+    """
     cells = pc.if_else(missing(cells), pa.scalar(None, pa.string()), cells)
     values = _parse_plain(cells, notation)
     if values is None:
@@ -138,21 +152,22 @@ def parse_numbers(
 
 def _parse_plain(cells: pa.Array, notation: Notation) -> Floats | None:
     """The quick way, for bare numbers in a file whose decimal mark is not in doubt."""
-    decimal = notation.stated or notation.seen
-    if decimal == "," and not pc.any(pc.match_substring(cells, ".")).as_py():
+    if notation.plain_mark == "," and not pc.any(pc.match_substring(cells, ".")).as_py():
         cells = pc.replace_substring(cells, ",", ".")
-    elif decimal != "." and (decimal or not notation.points_usual):
+    elif notation.plain_mark != ".":
         return None
     try:
         values = cells.cast(pa.float64()).to_numpy(zero_copy_only=False, writable=True)
     except pa.ArrowInvalid:
         return None
-    return values if decimal or not _crosses_thousand(values) else None
+    return values if notation.accepts(values) else None
 
 
 def _crosses_thousand(values: Floats) -> bool:
     """Whether the values run like 998, 1.002, where the point must group thousands."""
-    whole = values % 1 == 0
+    if not (abs(values) >= 500).any():
+        return False
+    whole = values == np.round(values)
     return bool((abs(values[whole]) >= 500).any() and (abs(values[~whole]) < 2).any())
 
 
@@ -166,6 +181,12 @@ def _parse_each(
             if number is None:
                 raise ValueError(f"{where(row)}: {cell[:60]!r} is not a number.")
             numbers[cell] = number
+    if as_written and any(number.percent for number in numbers.values()):
+        for cell, number in numbers.items():
+            if not number.percent and number.digits.strip("0.,"):
+                raise ValueError(
+                    f"{where(cells.index(cell))}: {cell!r} lacks the percent sign that others have."
+                )
     decimal = _decimal_mark(numbers, notation, lambda cell: where(cells.index(cell)))
     values = {cell: number.value(decimal, as_written) for cell, number in numbers.items()}
     return np.array([np.nan if cell is None else values[cell] for cell in cells], np.float64)

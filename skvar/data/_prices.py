@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from skvar.core._exceptions import DataWarning
-from skvar.data._kinds import KINDS, kind_of
+from skvar.data._kinds import KINDS, kinds_of
 from skvar.data._options import ReadOptions
 from skvar.data._quotes import Quote
 from skvar.data._selection import Catalogue, as_names, as_sources
@@ -69,7 +69,7 @@ def read_prices(
     if missing:
         warnings.warn(f"{origin(quotes)}: left out {missing[0]}.", DataWarning, stacklevel=2)
         frame = frame[~empty]
-    kinds = {name: kind_of(quote, frame[name].to_numpy()) for name, quote in quotes.items()}
+    kinds = kinds_of(quotes, frame)
     if others := [name for name, kind in kinds.items() if kind != "prices"]:
         what = KINDS.get(kinds[others[0]] or "", "returns or P&L")
         warnings.warn(

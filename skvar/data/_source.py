@@ -59,6 +59,12 @@ def check_cells(cells: int, name: str, columns: int = 1) -> None:
         )
 
 
+def check_lines(content: bytes, name: str) -> None:
+    """Refuse text with too many lines, before memory is spent on each."""
+    if len(content) > MAX_CELLS:
+        check_cells(content.count(b"\n"), name)
+
+
 def choose_part(parts: Sequence[str], wanted: str | None, name: str) -> str:
     """The wanted sheet or archive member, or the only one."""
     if not parts:
@@ -75,12 +81,12 @@ def choose_part(parts: Sequence[str], wanted: str | None, name: str) -> str:
     raise ValueError(f"{name} {problem}. Choose one of {list(parts[:20])} with --sheet (sheet=).")
 
 
-def read_bytes(source: Source, member: str | None) -> bytes | str:
-    """The content of a source. Only a stream opened as text gives text."""
+def read_bytes(source: Source, member: str | None) -> bytes:
+    """The content of a source. A stream opened as text gives UTF-8, marked as such."""
     name = source_name(source)
     content = _content(source, name)
     if isinstance(content, str):
-        return content
+        return content.removeprefix("\ufeff").encode("utf-8-sig", "replace")
     for _ in range(_MAX_NESTING):
         try:
             unpacked = _unpack(content, member, name)

@@ -20,18 +20,19 @@ _Finding = tuple[int, int, str]  # first and last row, and what happened there
 def warn_of_suspects(frame: pd.DataFrame, *, prices: Container[str]) -> None:
     """Warn once of each kind of fault, naming the first assets and dates."""
     found: dict[str, list[tuple[str, int, int, str]]] = {}
-    days = None
+    days = np.zeros(len(frame))
     if isinstance(frame.index, pd.DatetimeIndex):
         days = ((frame.index - frame.index[0]) / pd.Timedelta(days=1)).to_numpy()
-    for name, column in zip(frame.columns, frame.to_numpy().T, strict=True):
-        rows = np.flatnonzero(~np.isnan(column))
-        if len(rows) < 3:
-            continue
-        values = column[rows]
+    all_rows, all_gaps = np.arange(len(frame)), _gaps(days)
+    for name, values in zip(frame.columns, frame.to_numpy().T, strict=True):
+        rows, gaps = all_rows, all_gaps
+        if (absent := np.isnan(values)).any():
+            rows = all_rows[~absent]
+            values, gaps = values[rows], _gaps(days[rows])
         findings = {
             "Stale values": _stale_runs(values),
-            "Long gap": [] if days is None else _gaps(days[rows]),
-            "Possible split": _jumps(values) if name in prices and values.min() > 0 else [],
+            "Long gap": gaps,
+            "Possible split": _jumps(values) if name in prices else [],
         }
         for fault, places in findings.items():
             for first, last, text in places:
@@ -47,7 +48,7 @@ def warn_of_suspects(frame: pd.DataFrame, *, prices: Container[str]) -> None:
 
 def _stale_runs(values: Floats) -> list[_Finding]:
     same = values[1:] == values[:-1]
-    if same.sum() < STALE_ROWS - 1:
+    if b"\1" * (STALE_ROWS - 1) not in same.tobytes():
         return []
     runs = np.flatnonzero(np.diff(same, prepend=False, append=False)).reshape(-1, 2)
     return [
@@ -58,18 +59,19 @@ def _stale_runs(values: Floats) -> list[_Finding]:
 
 def _gaps(days: Floats) -> list[_Finding]:
     steps = np.diff(days)
-    if steps.max() <= GAP_DAYS:
+    if steps.max(initial=0) <= GAP_DAYS:
         return []
+    usual = np.quantile(steps, 0.5, method="lower")
     return [
         (row, row + 1, f"has no value for {steps[row]:.0f} days, between {{}} and {{}}")
-        for row in np.flatnonzero(
-            steps > max(GAP_DAYS, 2.5 * np.quantile(steps, 0.5, method="lower"))
-        )
+        for row in np.flatnonzero(steps > max(GAP_DAYS, 2.5 * usual))
     ]
 
 
 def _jumps(prices: Floats) -> list[_Finding]:
     """Moves by a factor near 3/2, or of 1.8 and more, that are far beyond the usual ones."""
+    if len(prices) < 3 or prices.min() <= 0:
+        return []
     ratios = prices[1:] / prices[:-1]
     if ratios.min() > 0.7 and ratios.max() < 1.4:
         return []

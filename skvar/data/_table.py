@@ -1,25 +1,22 @@
 """The one table reader behind every file that skvar takes."""
 
-import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from skvar.core._typing import Floats, Ints
-from skvar.data._cells import Cell, classify
+from skvar.data._body import Body
 from skvar.data._clock import trading_index
 from skvar.data._dates import Stamps
 from skvar.data._dating import Dating
 from skvar.data._formats import read_grid
-from skvar.data._grid import Grid, spread
+from skvar.data._grid import Grid
 from skvar.data._header import clean_text
 from skvar.data._layout import find_layout
-from skvar.data._numbers import Notation, missing, parse_numbers, proven_marks
+from skvar.data._numbers import looks_like_number, parse_numbers
 from skvar.data._options import ReadOptions
 from skvar.data._ordering import in_date_order
 from skvar.data._source import Source, source_name
@@ -59,19 +56,18 @@ class Table:
         self.name, self.options, self.skipped = name, options, layout.skipped
         self.has_header = any(layout.names)
         self.lines = grid.lines[layout.rows]
-        self._separator = grid.separator
-        self._cells: dict[str, pa.Array] = {}
+        self._body = Body(grid, layout.rows, len(layout.names), options.decimal)
+        self._positions: dict[str, int] = {}
         self._headings: dict[str, str] = {}
-        columns = zip(layout.names, grid.columns(layout.rows, len(layout.names)), strict=True)
-        for position, (heading, cells) in enumerate(columns, start=1):
-            if heading or pc.max(pc.binary_length(cells)).as_py():
-                column = heading or f"column {position}"
-                while column in self._cells:
-                    column += f" ({position})"
-                self._cells[column], self._headings[column] = cells, heading
-        self.columns = list(self._cells)
+        for position, heading in enumerate(layout.names):
+            if heading or self._body.sample(position):
+                column = heading or f"column {position + 1}"
+                while column in self._positions:
+                    column += f" ({position + 1})"
+                self._positions[column], self._headings[column] = position, heading
+        self.columns = list(self._positions)
         self._uses = Counter(self._headings.values())
-        self._stamps: dict[str | None, Stamps] = {}
+        self._stamps: dict[str, Stamps] = {}
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -102,7 +98,7 @@ class Table:
         heading = self._headings[column]
         if heading and self._uses[heading] > 1:
             rivals = [other for other in self.columns if self._headings[other] == heading]
-        if any(not self._cells[other].equals(self._cells[column]) for other in rivals):
+        if any(self.text(other) != self.text(column) for other in rivals if other != column):
             raise ValueError(f"{self.name} has several columns named {heading!r}. Rename them.")
 
     def line(self, row: int) -> int:
@@ -123,61 +119,47 @@ class Table:
 
     def distinct(self, column: str) -> tuple[Ints, list[str]]:
         """For each row a position in a list of the column's different texts, and that list."""
-        encoded = self._cells[column].dictionary_encode()
+        encoded = self._body.text(self._positions[column]).dictionary_encode()
         cleaned = np.array([clean_text(cell) for cell in encoded.dictionary.to_pylist()], object)
         codes, texts = pd.factorize(cleaned)
         return codes[encoded.indices.to_numpy()], texts.tolist()
 
-    def sample(self, column: str, most: int = 9) -> list[str]:
+    def sample(self, column: str) -> list[str]:
         """Some cells that are not missing, from all parts of a column."""
-        cells = self._cells[column]
-        picked = cells.take(spread(len(cells), most))
-        if pc.any(missing(picked)).as_py():
-            cells = cells.filter(pc.invert(missing(cells)))
-            picked = cells.take(spread(len(cells), most))
-        return picked.to_pylist()
+        return self._body.sample(self._positions[column])
 
     def is_numeric(self, column: str) -> bool:
         """Whether a column holds numbers, rather than text, dates or nothing."""
-        kinds = [classify(cell) for cell in self.sample(column)]
-        return 3 * kinds.count(Cell.NUMBER) >= len(kinds) > 0
-
-    @cached_property
-    def _notation(self) -> Notation:
-        columns = [self._cells[self.columns[at]] for at in spread(len(self.columns), 20)]
-        rows = spread(len(self), 2000 // len(columns))
-        sample = [cell for cells in columns for cell in cells.take(rows).to_pylist()]
-        # Where semicolons separate, points often group thousands, unless nothing is grouped.
-        ungrouped = any(re.fullmatch(r"\d{4,7}", cell) for cell in sample)
-        usual = self._separator != ";" or ungrouped
-        return Notation(self.options.decimal, proven_marks(sample), usual)
+        sample = self.sample(column)
+        if not sample or column in self.dating.candidates:
+            return False
+        bare = self._body.is_bare(self._positions[column])
+        return bare or 3 * sum(map(looks_like_number, sample)) >= len(sample)
 
     def numbers(self, column: str, *, required: bool = False) -> Floats:
         """Cells as numbers: "5%" is 0.05, and a missing one is NaN, or an error if `required`."""
-        place = self._place(column)
-        values = parse_numbers(self._cells[column], self._notation, place)
+        values = self._parse(column, None, as_written=False).copy()
         if required and np.isnan(values).any():
-            raise ValueError(f"{place(int(np.isnan(values).argmax()))}: the value is missing.")
+            row = int(np.isnan(values).argmax())
+            raise ValueError(f"{self._place(column)(row)}: the value is missing.")
         return values
 
     def as_written(self, column: str, rows: Ints | None = None) -> Floats:
         """As `numbers`, of all rows or some, but "5%" is 5 and must not be mixed with a bare 5."""
-        cells = self._cells[column] if rows is None else self._cells[column].take(rows)
+        return self._parse(column, rows, as_written=True)
+
+    def _parse(self, column: str, rows: Ints | None, *, as_written: bool) -> Floats:
+        position = self._positions[column]
+        if (values := self._body.floats(position, rows)) is not None:
+            return values
+        cells = self._body.text(position)
+        cells = cells if rows is None else cells.take(rows)
         place = self._place(column, rows)
-        values = parse_numbers(cells, self._notation, place, as_written=True)
-        if _holds_percent(cells):
-            bare = ~np.array(pc.match_substring_regex(cells, "[%％]")) & (abs(values) > 0)
-            if bare.any():
-                row = int(bare.argmax())
-                raise ValueError(
-                    f"{place(row)}: {cells[row].as_py()!r} lacks the percent sign that others have."
-                )
-        return values
+        return parse_numbers(cells, self._body.notation, place, as_written=as_written)
 
     def has_percent(self, column: str, rows: Ints | None = None) -> bool:
         """Whether cells of the column carry a percent sign, which `numbers` has applied."""
-        cells = self._cells[column]
-        return _holds_percent(cells if rows is None else cells.take(rows))
+        return self._body.has_percent(self._positions[column], rows)
 
     @cached_property
     def dating(self) -> Dating:
@@ -212,9 +194,3 @@ class Table:
         if self.date_column is None:
             return frame
         return in_date_order(frame.set_axis(self.dates()), self.lines, self.name)
-
-
-def _holds_percent(cells: pa.Array) -> bool:
-    # These arrays own their buffers, and one search of a buffer beats one in each cell by far.
-    text = bytes(cells.buffers()[2] or b"")
-    return b"%" in text or (not text.isascii() and "％".encode() in text)

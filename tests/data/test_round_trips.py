@@ -55,9 +55,10 @@ def attempt(reader, content):
         try:
             return reader(file)
         except ValueError as error:
-            assert type(error) is ValueError
-            assert "damaged.dat" in str(error) or reader is read_returns
-            return None
+            failure = error
+    assert type(failure) is ValueError
+    assert "damaged.dat" in str(failure) or reader is read_returns
+    return None
 
 
 @given(tables(), dialects, st.floats(0, 1, exclude_max=True))
