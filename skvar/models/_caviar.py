@@ -8,7 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skvar.core._base import ReturnsEstimator, pinball
 from skvar.core._rows import Rows
-from skvar.core._sklearn import POSITIVE, StrOptions
+from skvar.core._sklearn import POSITIVE, Interval, Real, StrOptions
 from skvar.core._smoothing import memory_of, root_mean_square
 from skvar.core._typing import Floats
 from skvar.measures._sample import sample_tail
@@ -24,6 +24,8 @@ _COEFFICIENTS = {
     "adaptive": {"step": 1},
 }
 _START_ROWS = 300
+# An anchored VaR is held above this share of the size of returns, so that it can be divided by.
+_LEAST_SIZE = 0.05
 
 
 class CAViaR(ReturnsEstimator):
@@ -48,6 +50,9 @@ class CAViaR(ReturnsEstimator):
         One of the four above.
     positive : bool
         Keep the coefficients at or above 0, so that no rally can drive VaR below zero.
+    anchor : float or None
+        For a `quantile` further out than this, fit the recursion here, where there are more
+        exceptions to learn from, and multiply it by the sample quantile of `y` over it.
     sharpness : float
         G, times the root mean square of the training returns, so that units do not matter.
     horizon : int
@@ -73,6 +78,7 @@ class CAViaR(ReturnsEstimator):
         **ReturnsEstimator._parameter_constraints,
         "specification": [StrOptions(set(_COEFFICIENTS))],
         "positive": ["boolean"],
+        "anchor": [Interval(Real, 0, 0.5, closed="neither"), None],
         "sharpness": [POSITIVE],
     }
 
@@ -82,12 +88,14 @@ class CAViaR(ReturnsEstimator):
         quantile: float = 0.01,
         specification: str = "asymmetric_slope",
         positive: bool = False,
+        anchor: float | None = None,
         sharpness: float = 10.0,
         horizon: int = 1,
     ) -> None:
         self.quantile = quantile
         self.specification = specification
         self.positive = positive
+        self.anchor = anchor
         self.sharpness = sharpness
         self.horizon = horizon
 
@@ -95,7 +103,8 @@ class CAViaR(ReturnsEstimator):
         returns = rows.returns
         # An upper quantile is minus a lower one of the mirrored returns.
         self._unit = math.copysign(root_mean_square(returns), 0.5 - self.quantile)
-        self._level = float(min(self.quantile, 1 - self.quantile))
+        tail = min(self.quantile, 1 - self.quantile)
+        self._level = float(max(tail, self.anchor or 0))
         early = (returns if self.horizon == 1 else y)[:_START_ROWS]
         self._start = -sample_tail(early / self._unit, self._level)[0]
         data = self._inputs(returns), y / self._unit, self._level
@@ -106,6 +115,10 @@ class CAViaR(ReturnsEstimator):
         self.coef_ = coef * self._coef_units()
 
         fitted = self._quantiles(returns, self.coef_)
+        self._multiple = None
+        if self._level > tail:
+            self._multiple = sample_tail(y / self._size(fitted), self.quantile)[0]
+            fitted = self._rescaled(fitted)
         self._target = y.copy()
         self._shortfall = fit_shortfall(y, fitted, self.quantile)
         first = returns[:1] + self._start * self._unit if self.horizon == 1 else []
@@ -125,7 +138,14 @@ class CAViaR(ReturnsEstimator):
         gradient = (np.transpose(moved) - fitted[:, None]) / nudges
         coef = pd.Series(self.coef_, index=list(_COEFFICIENTS[self.specification]))
         residual = self._target - fitted
-        return summarise(coef, gradient, self._target, residual, self.quantile, "local")
+        level = self._level if self._unit > 0 else 1 - self._level
+        return summarise(coef, gradient, self._target, residual, level, "local")
+
+    def _size(self, predicted: Floats) -> Floats:
+        return np.maximum(-predicted / self._unit, _LEAST_SIZE)
+
+    def _rescaled(self, predicted: Floats) -> Floats:
+        return predicted if self._multiple is None else self._multiple * self._size(predicted)
 
     def _coef_units(self) -> Floats:
         return abs(self._unit) ** np.array(list(_COEFFICIENTS[self.specification].values()))
@@ -146,5 +166,5 @@ class CAViaR(ReturnsEstimator):
     def _predict_tail(self, rows: Rows) -> tuple[Floats, Floats]:
         memory = 0.99 if self.specification == "adaptive" else min(self.coef_[1], 0.99)
         returns = self._returns(rows, memory_of(memory))
-        predicted = self._quantiles(returns, self.coef_)[-len(rows) :]
+        predicted = self._rescaled(self._quantiles(returns, self.coef_)[-len(rows) :])
         return predicted, tail_mean(self._shortfall, predicted)

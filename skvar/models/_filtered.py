@@ -5,14 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from skvar.core._base import ReturnsEstimator
-from skvar.core._reach import quantile_of
 from skvar.core._rows import Rows
-from skvar.core._sklearn import COUNT, FRACTION, HasMethods, StrOptions
+from skvar.core._sklearn import FRACTION, StrOptions
 from skvar.core._smoothing import memory_of, root_mean_square
 from skvar.core._typing import Floats
 from skvar.models._historical import HistoricalVaR
-from skvar.models._members import fit_member, member_for, member_tail
+from skvar.models._members import Wrapper, member_tail
 from skvar.models._volatility import fit_or_warn, summed_variance
 from skvar.solvers._garch import garch_variances
 
@@ -21,7 +19,7 @@ from skvar.solvers._garch import garch_variances
 _FLOOR = 0.05
 
 
-class VolatilityFiltered(ReturnsEstimator):
+class VolatilityFiltered(Wrapper):
     """Fit a model on standardised returns, and scale its forecasts by today's volatility.
 
     Around `HistoricalVaR` this is filtered historical simulation; around `ExtremeValueVaR`, the
@@ -59,10 +57,9 @@ class VolatilityFiltered(ReturnsEstimator):
     """
 
     _parameter_constraints = {
-        "estimator": [HasMethods(["fit", "predict"]), None],
+        **Wrapper._parameter_constraints,
         "volatility": [StrOptions({"ewma", "garch", "gjr"})],
         "decay": [FRACTION],
-        "horizon": [COUNT],
     }
 
     def __init__(
@@ -78,13 +75,8 @@ class VolatilityFiltered(ReturnsEstimator):
         self.decay = decay
         self.horizon = horizon
 
-    @property
-    def quantile(self) -> float:  # type: ignore[override]
-        """The level of the wrapped model."""
-        return quantile_of(self._template())
-
-    def _template(self) -> Any:
-        return HistoricalVaR(window=None) if self.estimator is None else self.estimator
+    def _default(self) -> Any:
+        return HistoricalVaR(window=None)
 
     def _fit(self, rows: Rows, y: Floats) -> None:
         returns = self._training_returns(rows, y)
@@ -100,9 +92,7 @@ class VolatilityFiltered(ReturnsEstimator):
 
         values, scale = self._standardise(rows, rows.returns)
         target = (y - self.horizon * self.params_["mu"]) / scale
-        previous = getattr(self, "estimator_", None)
-        member = member_for(self, self._template(), previous, horizon=self.horizon)
-        self.estimator_ = fit_member(member, rows.labelled(values), target)
+        self._fit_member(rows.labelled(values), target)
 
     def _standardise(self, rows: Rows, returns: Floats) -> tuple[Floats, Floats]:
         """The rows with standardised returns, and the volatility per period after each."""

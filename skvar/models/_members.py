@@ -1,30 +1,73 @@
-"""Fitting and asking the models that a wrapper holds."""
+"""Fitting and asking the models that another model holds."""
 
 import warnings
+from abc import abstractmethod
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from skvar.core._exceptions import TargetWarning
-from skvar.core._reach import configured, predict_risk, start_warm
+from skvar.core._base import ReturnsEstimator, RiskEstimator
+from skvar.core._exceptions import SmallSampleWarning, TargetWarning
+from skvar.core._reach import configured, predict_risk, quantile_of, start_warm
 from skvar.core._rows import Rows
+from skvar.core._sklearn import COUNT, HasMethods
 from skvar.core._typing import Floats
 
 
-def member_for(owner: Any, template: Any, previous: Any, **settings: Any) -> Any:
-    """A clone of `template` to fit, or the previous member while `owner` is being walked forward."""
+class Wrapper(ReturnsEstimator):
+    """A model built around one other, `estimator`, whose level it takes."""
+
+    estimator: Any
+    _parameter_constraints = {
+        "estimator": [HasMethods(["fit", "predict"]), None],
+        "horizon": [COUNT],
+    }
+
+    @abstractmethod
+    def _default(self) -> Any:
+        """The model to wrap when none is given."""
+
+    @property
+    def quantile(self) -> float:  # type: ignore[override]
+        """The level of the wrapped model."""
+        return quantile_of(self._template())
+
+    def _template(self) -> Any:
+        return self._default() if self.estimator is None else self.estimator
+
+    def _fit_member(self, X: Any, y: Floats) -> None:
+        previous = getattr(self, "estimator_", None)
+        member = member_for(self, self._template(), previous, horizon=self.horizon)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", TargetWarning)  # the wrapper has checked the target
+            self.estimator_: Any = member.fit(X, y)
+
+
+def member_for(owner: RiskEstimator, template: Any, previous: Any, **settings: Any) -> Any:
+    """A clone of `template` to fit, or the previous member while `owner` is walked forward."""
     if not owner._keeps_members:
         return configured(template, **settings)
     return previous if previous is not None else start_warm(configured(template, **settings))
 
 
-def fit_member(member: Any, X: Any, y: Floats) -> Any:
-    """Fit a member on data whose target the wrapper has checked already."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", TargetWarning)
-        return member.fit(X, y)
-
-
 def member_tail(member: Any, rows: Rows, values: Floats | None = None) -> Floats:
     """A member's quantiles and tail means, as two lines."""
     return -np.asarray(predict_risk(member, rows.labelled(values))).T
+
+
+def held_out_quantiles(member: Any, rows: Rows, y: Floats, horizon: int, folds: int) -> Floats:
+    """Forecasts for the later half of the rows, each fold from the targets known before it."""
+    half = len(y) // 2
+    if half < horizon + 2:
+        return np.empty(0)
+    X, pieces = rows.labelled(), []
+    X = getattr(X, "iloc", X)
+    with warnings.catch_warnings():
+        # The fit on all the rows warns of these, if they hold there too.
+        warnings.simplefilter("ignore", TargetWarning)
+        warnings.simplefilter("ignore", SmallSampleWarning)
+        for start, stop in pairwise(np.unique(np.linspace(half, len(y), folds + 1).astype(int))):
+            known = start + 1 - horizon
+            pieces.append(member.fit(X[:known], y[:known]).predict(X[known:stop])[horizon - 1 :])
+    return np.concatenate(pieces)

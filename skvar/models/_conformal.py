@@ -1,0 +1,96 @@
+"""Adaptive conformal recalibration."""
+
+from typing import Any
+
+import numpy as np
+
+from skvar.core._guards import forward_sums
+from skvar.core._reach import configured
+from skvar.core._rows import Rows
+from skvar.core._sklearn import FRACTION
+from skvar.core._smoothing import root_mean_square
+from skvar.core._typing import Floats
+from skvar.models._ewma import EWMAVaR
+from skvar.models._members import Wrapper, held_out_quantiles, member_tail
+from skvar.solvers._conformal import widening
+
+
+class ConformalVaR(Wrapper):
+    """Widen a model's VaR and ES after each exception, and narrow them slowly otherwise.
+
+    Both are multiplied by exp(θ), and θ moves by rate (exception - quantile) once an outcome is
+    known. This is adaptive conformal inference (Gibbs and Candès, 2021) applied to the scale: over
+    n rows, the share of exceptions differs from `quantile` by the change in θ over (rate n).
+
+    In-sample exceptions would flatter the model. So θ starts at 0 halfway through the training
+    rows, and learns from a clone fitted on the first half; then it goes on with each new row.
+
+    Parameters
+    ----------
+    estimator : estimator
+        A skvar model, or a pipeline that ends in one. Its `quantile` is the level. The default is
+        `EWMAVaR()`.
+    rate : float
+        About the share by which one exception raises VaR. Higher holds coverage more tightly, at
+        some cost in loss.
+    horizon : int
+        Periods ahead. It is set on `estimator`. Overlapping outcomes share the rate.
+
+    Attributes
+    ----------
+    estimator_ : estimator
+        The clone fitted on all the training rows.
+
+    Examples
+    --------
+    >>> import skvar
+    >>> returns = skvar.to_returns(skvar.data.load_sp500())
+    >>> f = skvar.walk_forward(ConformalVaR(skvar.EWMAVaR()), returns, refit_every=5000)
+    >>> round(float((-f.realized > f.VaR).mean()), 2)
+    0.01
+    """
+
+    _parameter_constraints = {**Wrapper._parameter_constraints, "rate": [FRACTION]}
+
+    def __init__(self, estimator: Any = None, *, rate: float = 0.02, horizon: int = 1) -> None:
+        self.estimator = estimator
+        self.rate = rate
+        self.horizon = horizon
+
+    def _default(self) -> Any:
+        return EWMAVaR()
+
+    def _fit(self, rows: Rows, y: Floats) -> None:
+        self._fit_member(rows.labelled(), y)
+        member = configured(self._template(), horizon=self.horizon)
+        later = held_out_quantiles(member, rows, y, self.horizon, folds=1)
+        self._held_out = np.append(np.full(len(y) - len(later), np.nan), later)
+        # A forecast of zero cannot be widened by a factor.
+        self._least_size = 0.05 * root_mean_square(y)
+
+    def _size(self, forecast: Floats) -> Floats:
+        return np.maximum(np.abs(forecast), self._least_size)
+
+    def _shares(self, rows: Rows, predicted: Floats) -> Floats:
+        """How far each row's forecast moves outwards, as a share of its size."""
+        returns = self._returns(rows, 250)
+        overlap = min(len(returns), len(self.history_))
+        seen = np.append(returns[:overlap] == self.history_[:overlap, 0], False).argmin()
+        judged = np.append(np.zeros(len(returns) - len(rows)), predicted)
+        judged[:seen] = self._held_out[:seen]
+        outcomes = forward_sums(returns, self.horizon)
+        judged = judged[: len(outcomes)]
+        outwards = 1.0 if self.quantile <= 0.5 else -1.0
+        margins = outwards * (judged - outcomes) / self._size(judged)
+        level = min(self.quantile, 1 - self.quantile)
+        shares = widening(margins, len(returns), self.horizon, level, self.rate / self.horizon)
+        return outwards * shares[-len(rows) :]
+
+    def _predict_quantile(self, rows: Rows) -> Floats:
+        predicted = self.estimator_.predict(rows.labelled())
+        return predicted - self._shares(rows, predicted) * self._size(predicted)
+
+    def _predict_tail(self, rows: Rows) -> tuple[Floats, Floats]:
+        tail = member_tail(self.estimator_, rows)
+        bound, mean = tail - self._shares(rows, tail[0]) * self._size(tail)
+        return bound, mean

@@ -1,0 +1,148 @@
+"""A combination of models."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from skvar.core._base import RiskEstimator, pinball
+from skvar.core._checks import check_count, check_sample
+from skvar.core._exceptions import SkvarWarning
+from skvar.core._reach import configured, quantile_of
+from skvar.core._rows import Rows
+from skvar.core._sklearn import COUNT, StrOptions
+from skvar.core._typing import Floats
+from skvar.models._caviar import CAViaR
+from skvar.models._garch import GARCHVaR
+from skvar.models._members import held_out_quantiles, member_for, member_tail
+from skvar.models._pooled import PooledVaR
+
+_DEFAULT_WEIGHTS = (0.6, 0.2, 0.2)
+
+
+class EnsembleVaR(RiskEstimator):
+    """Combine the VaR and ES of several models. With no arguments, the recommended model.
+
+    The default gives 60% to `PooledVaR`, and 20% each to `GARCHVaR` and to a `CAViaR` fitted at
+    5%. The first brings what markets have in common, the others what is special to this one.
+
+    Parameters
+    ----------
+    quantile : float
+        The tail probability. It is set on every member.
+    estimators : list or None
+        Models, pipelines that end in one, or (name, model) pairs.
+    combine : {"mean", "trimmed", "learned"}
+        "trimmed" leaves out each row's highest and lowest forecast, and needs three members.
+        "learned" forecasts the later half of the training rows out of sample, and divides a
+        member's weight by e for each standard error by which its pinball loss trails the best.
+    weights : sequence of float or None
+        For "mean", and the starting point of "learned". None weights your own members equally.
+    horizon : int
+        Periods ahead. It is set on every member, whose own rule applies.
+
+    Attributes
+    ----------
+    estimators_ : list
+        The fitted members.
+    weights_ : ndarray
+        Their weights, which sum to one.
+
+    Examples
+    --------
+    >>> import skvar
+    >>> returns = skvar.to_returns(skvar.data.load_sp500())
+    >>> round(float(skvar.forecast(EnsembleVaR(), returns).VaR), 2)
+    0.05
+    """
+
+    _parameter_constraints = {
+        **RiskEstimator._parameter_constraints,
+        "estimators": [list, tuple, None],
+        "combine": [StrOptions({"mean", "trimmed", "learned"})],
+        "weights": ["array-like", None],
+        "horizon": [COUNT],
+    }
+
+    def __init__(
+        self,
+        *,
+        quantile: float = 0.01,
+        estimators: Sequence[Any] | None = None,
+        combine: str = "mean",
+        weights: Sequence[float] | None = None,
+        horizon: int = 1,
+    ) -> None:
+        self.quantile = quantile
+        self.estimators = estimators
+        self.combine = combine
+        self.weights = weights
+        self.horizon = horizon
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Fit a clone of each member, and learn their weights if asked to."""
+        settings = {"quantile": self.quantile, "horizon": check_count(self.horizon, "horizon")}
+        rows, target = self._start_fit(X, y)
+        templates = self._templates()
+        weights = self._given_weights(len(templates))
+        previous = getattr(self, "estimators_", ()) if self._keeps_members else ()
+        self.estimators_ = [
+            member_for(self, template, earlier, **settings).fit(rows.labelled(), target)
+            for template, earlier in zip(
+                templates, previous or [None] * len(templates), strict=True
+            )
+        ]
+        if self.combine == "learned":
+            weights *= self._merits([configured(t, **settings) for t in templates], rows, target)
+        self.weights_ = weights / weights.sum()
+        return self
+
+    def _templates(self) -> list[Any]:
+        if self.estimators is None:
+            return [PooledVaR(), GARCHVaR(), CAViaR(positive=True, anchor=0.05)]
+        templates = [item[1] if isinstance(item, tuple) else item for item in self.estimators]
+        for template in templates:
+            quantile_of(template)
+        needed = 3 if self.combine == "trimmed" else 1
+        if len(templates) < needed:
+            raise ValueError(
+                f"combine={self.combine!r} needs at least {needed} estimators; got {len(templates)}."
+            )
+        return templates
+
+    def _given_weights(self, count: int) -> Floats:
+        if self.weights is None:
+            usual = self.estimators is None and self.combine != "trimmed"
+            return np.array(_DEFAULT_WEIGHTS) if usual else np.ones(count)
+        if self.combine == "trimmed":
+            raise ValueError("combine='trimmed' takes no weights.")
+        weights = check_sample(self.weights, "weights").copy()
+        if len(weights) != count or weights.min() < 0 or weights.sum() == 0:
+            raise ValueError(
+                f"weights must be {count} numbers of at least 0, not all 0; got {self.weights!r}."
+            )
+        return weights
+
+    def _merits(self, members: list[Any], rows: Rows, y: Floats) -> Floats:
+        forecasts = [held_out_quantiles(m, rows, y, self.horizon, folds=3) for m in members]
+        if len(forecasts[0]) < 2:
+            warnings.warn("Too few rows to learn weights from.", SkvarWarning, stacklevel=3)
+            return np.ones(len(members))
+        losses = pinball(y[-len(forecasts[0]) :] - np.array(forecasts), self.quantile)
+        behind = losses - losses[losses.mean(axis=1).argmin()]
+        error = behind.std(axis=1) * np.sqrt(self.horizon / behind.shape[1])
+        return np.exp(-np.minimum(behind.mean(axis=1) / np.maximum(error, 1e-300), 50))
+
+    def _combined(self, forecasts: Floats) -> Floats:
+        # Order statistics are monotone, so trimming VaR and ES apart keeps ES >= VaR.
+        if self.combine == "trimmed":
+            return np.sort(forecasts, axis=0)[1:-1].mean(axis=0)
+        return np.average(forecasts, axis=0, weights=self.weights_)
+
+    def _predict_quantile(self, rows: Rows) -> Floats:
+        return self._combined(np.array([m.predict(rows.labelled()) for m in self.estimators_]))
+
+    def _predict_tail(self, rows: Rows) -> tuple[Floats, Floats]:
+        bound, mean = self._combined(np.array([member_tail(m, rows) for m in self.estimators_]))
+        return bound, mean
