@@ -20,6 +20,7 @@ _LENGTHS = np.geomspace(0.04, 30, 14)
 _BOUNDS = (0.01, 1000.0)
 # Rounding alone acts as about this much noise for each row of a kernel matrix.
 _ROUNDING = 5e-15
+_NOISE_STEPS = np.geomspace(1, 1e15, 51)
 
 
 class Trial(NamedTuple):
@@ -36,9 +37,9 @@ def best_noise(spectrum: Floats, energy: Floats, level: float) -> tuple[float, f
     `spectrum` holds the kernel matrix's eigenvalues, `energy` the targets' mean squares along its
     eigenvectors, and `level` its mean diagonal.
     """
-    noises = level * np.geomspace(_ROUNDING * len(spectrum), 100, 50)
-    variances = spectrum.clip(0) + noises[:, None]
-    scales = np.maximum((energy / variances).mean(axis=1), 1e-300)
+    noises = level * _ROUNDING * len(spectrum) * _NOISE_STEPS
+    variances = np.maximum(spectrum, 0) + noises[:, None]
+    scales = np.maximum((1 / variances) @ energy / len(spectrum), 1e-300)
     deviances = len(spectrum) * np.log(scales) + np.log(variances).sum(axis=1)
     best = deviances.argmin()
     return float(deviances[best]), float(noises[best]), float(scales[best])

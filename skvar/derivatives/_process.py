@@ -15,7 +15,7 @@ _BLOCK = 2**15
 
 
 class Process:
-    """A linear trend plus a Gaussian process, fitted to `targets` at `points` in [-1, 1].
+    """A constant plus a Gaussian process, fitted to `targets` at `points` in [-1, 1].
 
     The posterior rests on a basis: the points that a pivoted Cholesky factorisation needs to
     reproduce the kernel matrix to rounding. Duplicates never enter it. Past 1,000 basis points
@@ -23,8 +23,8 @@ class Process:
     """
 
     def __init__(self, points: Floats, targets: Floats, kernel: Kernel | None = None) -> None:
-        self.trend = _trend(points, targets)
-        residuals = targets - self.trend[0] - points @ self.trend[1:]
+        self.level = targets.mean(axis=0)
+        residuals = targets - self.level
         size = float(np.abs(residuals).max()) or 1.0
         residuals = residuals / size
         sample = np.random.default_rng(0).permutation(len(points))[:_SEARCH_ROWS]
@@ -63,13 +63,13 @@ class Process:
 
     def mean(self, points: Floats, outputs: Ints | None = None) -> Floats:
         """The posterior mean at each point, of the output chosen for it or else the first."""
-        result = np.empty(len(points))
+        kernel, result = self.kernel, np.empty(len(points))
         for rows in self._blocks(len(points)):
-            block = points[rows]
-            values = self.weights.T @ self.kernel(self.basis, block)
-            values += self.trend[0, :, None] + np.dot(self.trend[1:].T, block.T)
-            result[rows] = values[0 if outputs is None else (outputs[rows], np.arange(len(block)))]
-        return result
+            values = self.weights.T @ kernel(self.basis, points[rows])
+            result[rows] = values[
+                0 if outputs is None else (outputs[rows], np.arange(values.shape[1]))
+            ]
+        return result + self.level[0 if outputs is None else outputs]
 
     def std(self, points: Floats) -> Floats:
         """The posterior standard deviation at each point, with the noise in the targets."""
@@ -78,16 +78,6 @@ class Process:
             known = self.kernel(points[rows], self.basis) @ self.whitener
             variances[rows] -= np.einsum("ij,ij->i", known, known)
         return self.amplitude * np.sqrt(variances.clip(0) + self.noise)
-
-
-def _trend(points: Floats, targets: Floats) -> Floats:
-    """Intercepts, then slopes. With few points the slopes are zero: they would hide the error."""
-    trend = np.zeros((points.shape[1] + 1, targets.shape[1]))
-    if len(points) > 2 * len(trend):
-        centre = points.mean(axis=0)
-        trend[1:] = np.linalg.lstsq(points - centre, targets - targets.mean(axis=0), 1e-6)[0]
-    trend[0] = (targets - points @ trend[1:]).mean(axis=0)
-    return trend
 
 
 def _pivoted_cholesky(kernel: Kernel, points: Floats, prior: Floats) -> tuple[list[int], Floats]:

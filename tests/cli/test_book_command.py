@@ -1,0 +1,106 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import skvar
+from skvar.cli import main
+from skvar.derivatives import sample_book
+
+BOOK = "underlying,type,strike,maturity,quantity\nA,put,100,0.5,-10\nA,stock,,,-4\n"
+MARKET = "underlying,spot,volatility,rate\nA,100,0.3,0.04\n"
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "book.csv").write_text(BOOK)
+    (tmp_path / "market.csv").write_text(MARKET)
+    return tmp_path
+
+
+def run(capsys, options):
+    assert main(["book", "--json", "--no-report", *options.split()]) == 0
+    return json.loads(capsys.readouterr().out)
+
+
+def test_the_sample_book_is_printed_and_drawn(capsys, folder):
+    assert main(["book"]) == 0
+    out = capsys.readouterr().out
+    for text in ("2,392.9", "VaR 99.9%", "Rockafellar", "delta-gamma", "GPR gamma", "green"):
+        assert text in out
+    assert (folder / "skvar-book.html").read_text().count("<img") == 6
+
+
+@pytest.mark.parametrize("age", [True, False])
+def test_the_figures_are_the_librarys(capsys, age):
+    result = run(capsys, "--confidence 99 --horizon 10 --seed 3" + ("" if age else " --no-ageing"))
+    book, market = sample_book()
+    scenarios = market.simulate(10_000, horizon=10, random_state=3, age=age)
+    var = skvar.value_at_risk(book.value(market, scenarios) - book.value(market))
+    assert result["risk"][0]["VaR"] == pytest.approx(var)
+    assert [row["method"] for row in result["risk"]][:3] == ["full", "gpr", "gpr_ru"]
+
+
+def test_historical_scenarios(capsys, returns, folder):
+    (100 * (1 + returns).cumprod()).rename("close").rename_axis("date").to_csv("prices.csv")
+    result = run(capsys, "book.csv market.csv --history prices.csv --pnl pnl.csv")
+    assert result["scenarios"] == len(returns) - 1
+    np.testing.assert_allclose(pd.read_csv("pnl.csv")["A"], 100 * (1 + returns[1:]))
+
+
+def test_a_stress_table_gives_pnl_by_scenario(capsys, folder):
+    (folder / "stress.csv").write_text("scenario,A\n<b>$crash$</b>,-0.3\nflat,0\n")
+    options = "book.csv market.csv --shocks stress.csv --no-ageing"
+    result = run(capsys, options)
+    assert result["risk"] == []
+    assert result["pnl"][0]["full"] < -50
+    assert result["pnl"][1]["gpr"] == pytest.approx(0, abs=1e-3)
+    assert main(["book", *options.split()]) == 0
+    assert "&lt;b&gt;$crash$" in (folder / "skvar-book.html").read_text()
+
+
+def test_a_picture_without_full_revaluation(folder):
+    options = "book book.csv market.csv --no-full --vol-of-vol 1 --report fit.png"
+    assert main(options.split()) == 0
+    assert (folder / "fit.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("book.csv", "needs its market"),
+        ("market.csv book.csv", "type"),
+        ("book.csv none.csv", "none.csv"),
+        ("--scenarios 99999999999", "past the limit"),
+        ("--scenarios 500 --confidence 99.9", "at least 1,000"),
+        ("--dof 4", "--distribution t"),
+        ("--stress book.csv --vol-of-vol 1", "for Monte Carlo"),
+        ("--report nowhere/a.html", "no folder"),
+        ("book.csv market.csv --pnl book.csv", "over the input"),
+    ],
+)
+def test_bad_input_is_one_message(capsys, options, message):
+    assert main(["book", *options.split()]) == 2
+    out, err = capsys.readouterr()
+    assert out == ""
+    assert message in err
+
+
+@pytest.mark.slow
+def test_the_registered_pricer_serves_values(capsys):
+    from skvar.experiments._mlflow import mlflow
+    from skvar.experiments._store import open_store
+
+    result = run(capsys, "book.csv market.csv --no-ageing --register --name desk --store store")
+    assert result["model_uri"] == "models:/desk@champion"
+    with open_store("store") as store:
+        metrics = store.client.get_run(result["run_id"]).data.metrics
+        source = store.client.get_model_version_by_alias("desk", "champion").source
+    assert metrics["full.VaR_90"] == result["risk"][0]["VaR"]
+    scenarios = pd.DataFrame({"A": [99.0, 50.0, 99.0], "A:volatility": [0.3, 0.3, 0.5]})
+    served = mlflow.pyfunc.load_model(source).predict(scenarios)
+    exact = skvar.read_book("book.csv").value(skvar.read_market("market.csv"), scenarios)
+    np.testing.assert_allclose(served["value"], exact, atol=1e-3)
+    assert list(served["outside"]) == [False, True, True]
