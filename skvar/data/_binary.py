@@ -2,9 +2,7 @@
 
 import io
 import re
-import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
 from decimal import Decimal
 from typing import Any
 
@@ -15,29 +13,17 @@ import pyarrow.compute as pc
 from skvar.data._cells import classify
 from skvar.data._grid import UNIT_SEPARATOR, Grid, join_cells, spread
 from skvar.data._options import ReadOptions
-from skvar.data._source import check_bytes, check_cells, choose_part
+from skvar.data._source import check_bytes, check_cells, choose_part, damage_reported
 
 # A stored 1.234 is written 1.2340, which nobody can take for a thousand.
 _THREE_DECIMALS = r"^(-?\d+\.\d\d\d)(%?)$"
-
-
-@contextmanager
-def _damage_reported(name: str, form: str) -> Iterator[None]:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, never about values
-            yield
-    except Exception as error:  # On a broken file these libraries raise every kind of error.
-        if isinstance(error, ValueError) and str(error).startswith(name):
-            raise
-        raise ValueError(f"{name} is a damaged or cut-off {form}: {error}") from None
 
 
 def read_workbook(content: bytes, options: ReadOptions, name: str) -> Grid:
     """The chosen sheet of an xlsx file, or the only one that holds a table."""
     from openpyxl import load_workbook
 
-    with _damage_reported(name, "workbook"):
+    with damage_reported(name, "workbook"):
         book = load_workbook(io.BytesIO(content), read_only=True, data_only=True)
         sheets = {sheet.title: sheet for sheet in book.worksheets}
         if options.sheet is not None:
@@ -84,7 +70,7 @@ def read_parquet(content: bytes, options: ReadOptions, name: str) -> Grid:
     """A Parquet file, with a pandas index as its first columns."""
     from pyarrow.parquet import ParquetFile
 
-    with _damage_reported(name, "Parquet file"):
+    with damage_reported(name, "Parquet file"):
         file = ParquetFile(pa.BufferReader(content))
         about = file.metadata
         check_cells(about.num_rows * about.num_columns, name, about.num_columns)

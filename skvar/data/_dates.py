@@ -217,4 +217,4 @@ def _resolve(
 def _wanders(days: Dates) -> bool:
     """Whether a long column takes years from one row to the next, and not all one way."""
     steps = np.diff(days) / _DAY
-    return len(steps) > 40 and np.median(abs(steps)) > 300 and steps.min() < 0 < steps.max()
+    return len(steps) > 40 and bool(np.median(abs(steps)) > 300 and steps.min() < 0 < steps.max())

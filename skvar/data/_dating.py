@@ -66,18 +66,19 @@ class Dating:
         if [classify(cell) for cell in sample[:3]].count(Cell.DATE) > len(sample[:3]) / 2:
             return key not in words.FIELD_OF or not sample[0].isdecimal()
         named = key in words.DATE | words.TIME | words.PERIOD or key.endswith("date")
-        if not named and (key or column != self._table.columns[0]):
+        first = column == self._table.columns[0] and key not in words.FIELD_OF
+        if not (named or first) or from_counts(sample) is None or self._counts_rows(column):
             return False
-        if from_counts(sample) is None or self._counts_rows(column):
-            return False
-        if named:
-            return True
-        # Without a name, only whole numbers that keep one direction are dates rather than prices.
+        return named or self._runs_like_days(column)
+
+    def _runs_like_days(self, column: str) -> bool:
+        """Whether numbers under no telling name are whole and keep one direction, as no price does."""
         cells = self._table.text(column)
-        if len(self._table.columns) == 1 or not all(cell.isdecimal() for cell in cells):
+        enough = len(cells) >= (8 if self._keys[column] else 2) and len(self._table.columns) > 1
+        if not enough or not all(map(str.isdecimal, cells)):
             return False
-        steps = np.diff(np.array(cells, float))
-        return max(np.mean(steps >= 0), np.mean(steps <= 0)) > 0.95 if len(steps) else False
+        steps = np.diff(np.array([float(cell) for cell in cells]))
+        return bool(steps.any() and max(np.mean(steps >= 0), np.mean(steps <= 0)) > 0.95)
 
     def _holds_times(self, column: str) -> bool:
         if self._keys[column] and self._keys[column] not in words.TIME:

@@ -44,6 +44,10 @@ def _merit(row: list[str]) -> tuple[bool, bool, int, int]:
     return full, is_field_row, len(known) + len(set(filled)), len(filled)
 
 
+def _filled(left: str, cell: str) -> str:
+    return cell or left
+
+
 def _qualified(names: list[str], row: list[str]) -> list[str]:
     """Names with another row's labels added, where those are tickers or tell twins apart."""
     counts = Counter(name for name in names if name)
@@ -52,7 +56,7 @@ def _qualified(names: list[str], row: list[str]) -> list[str]:
     if not twins and not (fields and fold(row[0]) in TICKER):
         return names
     # A merged cell holds its label in its first column only.
-    labels = list(accumulate(row, lambda left, cell: cell or left))
+    labels = list(accumulate(row, _filled))
     if not any(row[1:]) or (twins and len(set(zip(names, labels, strict=True))) == len(set(names))):
         return names
     return [

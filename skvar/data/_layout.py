@@ -43,7 +43,7 @@ class _Profile:
         ]
         sample = [kinds for kinds in sample if any(kind.is_value for kind in kinds)]
         # Details above a short table may outnumber its rows, but they are narrower.
-        widest = max(map(len, sample), default=0)
+        widest = sorted(map(len, sample))[3 * len(sample) // 4] if sample else 0
         sample = [kinds for kinds in sample if Cell.DATE in kinds[:1] or 2 * len(kinds) > widest]
         self.usual: dict[int, Cell] = {}
         for column in range(widest):

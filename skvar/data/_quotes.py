@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from skvar.core._typing import Ints
+from skvar.data._dates import looks_like_date
 from skvar.data._numbers import CURRENCY_CODES
 from skvar.data._table import Table
 from skvar.data._words import FIELD_OF, TICKER, VALUE_FIELDS, fold
@@ -48,7 +49,11 @@ def find_quotes(table: Table) -> list[Quote]:
     columns = [c for c in table.columns if c not in skipped and table.is_numeric(c)]
     if not columns:
         raise ValueError(f"{table.name} has no column of numbers; it has {table.columns[:20]}.")
-    quotes = _by_name(table, columns) if table.has_header else _by_position(table, columns)
+    if 2 * sum(map(looks_like_date, columns[:9])) > len(columns[:9]) and table.date_column is None:
+        raise ValueError(f"{table.name} has its dates in a row. Transpose it: one row a date.")
+    quotes = _by_name(table, columns) if table.has_header else []
+    if not any(quote.field for quote in quotes):
+        quotes = _by_position(table, columns)
     if ticker is None:
         return quotes
     codes, tickers = table.distinct(ticker)
@@ -148,12 +153,14 @@ def _sole_asset(quotes: list[Quote]) -> Quote | None:
     others = [quote for quote in quotes if quote.asset]
     best = _best(fields)
     if best is not None and best.field in (*_CLOSES, "price"):
-        return best
+        like_ticker = len(best.column) <= 4 and best.column.isupper()
+        return None if like_ticker and len(others) > len(fields) + 5 else best
     if len(others) == 1 and len(_RANGE & {quote.field for quote in fields}) > 1:
         return best if best is not None and best.field == "level" else others[0]
-    if best is not None and len(others) < len(fields) + (best.field in ("return", "pnl")):
-        return best
-    return None
+    if best is None or best.field == "level":
+        return best if len(others) < len(fields) else None
+    signed = not best.column.isupper() or (best.table.as_written(best.column) < 0).any()
+    return best if signed and len(others) <= len(fields) else None
 
 
 def _of_one_asset(group: list[Quote], named: set[str]) -> list[Quote]:
@@ -174,10 +181,11 @@ def _of_one_asset(group: list[Quote], named: set[str]) -> list[Quote]:
 
 
 def _by_position(table: Table, columns: list[str]) -> list[Quote]:
-    if len(columns) == 1:
-        return [Quote(table, columns[0], "", "", main=True)]
-    if len(columns) < 4 or not _are_bars(*(table.numbers(column) for column in columns[:4])):
-        return [Quote(table, column, column, "", main=True) for column in columns]
+    """Open, high, low and close, told by their values where no name tells. Else one asset each."""
+    possible = len(columns) >= 4 and (not table.has_header or len(columns) < 7 < len(table) / 3)
+    if not possible or not _are_bars(table, columns[:4]):
+        named = table.has_header or len(columns) > 1
+        return [Quote(table, column, column if named else "", "", main=True) for column in columns]
     fields = ["open", "high", "low", "close", "volume", *[""] * len(columns)]
     if len(columns) > 5 and not np.nansum(table.numbers(columns[5]) % 1):
         fifth = table.numbers(columns[4])
@@ -187,8 +195,17 @@ def _by_position(table: Table, columns: list[str]) -> list[Quote]:
     return [Quote(table, c, "", f, f == main) for c, f in zip(columns, fields, strict=False)]
 
 
-def _are_bars(open_: np.ndarray, high: np.ndarray, low: np.ndarray, close: np.ndarray) -> bool:
+def _are_bars(table: Table, columns: list[str]) -> bool:
     """Whether high and low enclose open and close, about as widely as prices move in a row."""
+    try:
+        open_, high, low, close = map(table.numbers, columns)
+    except ValueError:  # It is raised again if that column is asked for.
+        return False
+    if table.has_header and not ((open_ < close).any() and (open_ > close).any()):
+        return False
     outside = (np.maximum(open_, close) > high) | (np.minimum(open_, close) < low)
     moves = np.nansum(abs(np.diff(close)))
-    return bool(outside.mean() < 0.02 and np.nansum((high - low)[1:]) <= 6 * moves)
+    return bool(
+        outside.sum() < 0.02 * np.isfinite(open_ + high + low + close).sum()
+        and np.nansum((high - low)[1:]) <= 6 * moves
+    )

@@ -4,6 +4,7 @@ import os
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import PurePath
+from typing import Any
 
 from skvar.data._options import ReadOptions
 from skvar.data._quotes import Quote, find_quotes
@@ -15,13 +16,13 @@ _SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".parquet", ".pq"
 _SUFFIXES |= {".gz", ".zip", ".bz2", ".xz"}
 
 
-def as_sources(path: Source | Sequence[Source]) -> list[Source]:
+def as_sources(path: Any) -> list[Source]:
     """One source or several, as a list."""
     single = isinstance(path, str | bytes | os.PathLike) or hasattr(path, "read")
     sources = [path] if single or not hasattr(path, "__iter__") else list(path)
     if not sources:
         raise ValueError("No file was given.")
-    return sources  # type: ignore[return-value]
+    return sources
 
 
 def as_names(names: str | Sequence[str] | None) -> list[str]:

@@ -7,9 +7,10 @@ import lzma
 import os
 import re
 import sys
+import warnings
 import zipfile
-import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, TypeAlias
 
@@ -25,8 +26,6 @@ _PACKED: dict[bytes, Callable[..., Any]] = {
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
-# What the standard library raises on a broken or encrypted archive.
-_DAMAGE = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
 def is_path(source: Source) -> bool:
@@ -65,6 +64,19 @@ def check_lines(content: bytes, name: str) -> None:
         check_cells(content.count(b"\n"), name)
 
 
+@contextmanager
+def damage_reported(name: str, form: str) -> Iterator[None]:
+    """Give one clear error for the many kinds that libraries raise on a broken file."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions, never about values
+            yield
+    except Exception as error:
+        if isinstance(error, ValueError) and str(error).startswith(f"{name} "):
+            raise
+        raise ValueError(f"{name} is a damaged or cut-off {form}: {error}") from None
+
+
 def choose_part(parts: Sequence[str], wanted: str | None, name: str) -> str:
     """The wanted sheet or archive member, or the only one."""
     if not parts:
@@ -88,10 +100,8 @@ def read_bytes(source: Source, member: str | None) -> bytes:
     if isinstance(content, str):
         return content.removeprefix("\ufeff").encode("utf-8-sig", "replace")
     for _ in range(_MAX_NESTING):
-        try:
+        with damage_reported(name, "archive"):
             unpacked = _unpack(content, member, name)
-        except (*_DAMAGE, UnicodeError) as error:
-            raise ValueError(f"{name} is a damaged or cut-off archive: {error}") from None
         if unpacked is None:
             return content
         content = unpacked

@@ -33,6 +33,7 @@ def warn_of_suspects(frame: pd.DataFrame, *, prices: Container[str]) -> None:
             "Stale values": _stale_runs(values),
             "Long gap": gaps,
             "Possible split": _jumps(values) if name in prices else [],
+            "Possible mark for a missing value": [] if name in prices else _placeholders(values),
         }
         for fault, places in findings.items():
             for first, last, text in places:
@@ -64,8 +65,16 @@ def _gaps(days: Floats) -> list[_Finding]:
     usual = np.quantile(steps, 0.5, method="lower")
     return [
         (row, row + 1, f"has no value for {steps[row]:.0f} days, between {{}} and {{}}")
-        for row in np.flatnonzero(steps > max(GAP_DAYS, 2.5 * usual))
+        for row in np.flatnonzero(steps > max(GAP_DAYS, 2.5 * usual)).tolist()
     ]
+
+
+def _placeholders(values: Floats) -> list[_Finding]:
+    """Numbers such as -99.99, which research libraries write for no value."""
+    marked = np.isin(values, (-99.99, -999, -9999))
+    if marked.all() or (marked.any() and abs(values[~marked]).max() > 99):
+        return []
+    return [(row, row, f"is {values[row]:g} on {{}}") for row in np.flatnonzero(marked).tolist()]
 
 
 def _jumps(prices: Floats) -> list[_Finding]:
@@ -80,5 +89,5 @@ def _jumps(prices: Floats) -> list[_Finding]:
     unusual = moves > 8 * np.quantile(moves, 0.5, method="lower")
     return [
         (row, row + 1, f"jumps from {prices[row]:g} to {prices[row + 1]:g} on {{1}}")
-        for row in np.flatnonzero(like_split & unusual)
+        for row in np.flatnonzero(like_split & unusual).tolist()
     ]

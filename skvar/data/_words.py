@@ -35,7 +35,7 @@ DAY = _words("day tag jour día giorno dzień dag")
 PERIOD = YEAR | MONTH | DAY | _words("period time_period week periode okres dt ds")
 TICKER = _words(
     """ticker tickers symbol symbols asset instrument security stock isin ric permno secid code name
-    series underlying fund symbole titre actif nom wertpapier símbolo activo nombre titolo nome
+    underlying fund symbole titre actif nom wertpapier símbolo activo nombre titolo nome
     walor nazwa spółka тикер"""
 )
 WEIGHT = _words(
@@ -52,24 +52,24 @@ _CLOSE = """close closed closing close_price closing_price close_last last_close
     letzter_kurs dernier dernier_cours clôture clot cours_de_clôture fermeture cierre cerrar último
     precio_de_cierre chiusura prezzo_di_chiusura ultimo_prezzo fechamento fecho slot slotkoers
     laatste zamknięcie kurs_zamknięcia cena_zamknięcia ostatnio stängning stängningskurs slutkurs
-    senaste lukkekurs sluttkurs päätöskurssi závěr záróár kapanış закрытие κλείσιμο 收盘 收盘价 終値
+    senaste lukkekurs sluttkurs päätöskurssi závěr uzavření záróár kapanış закрытие κλείσιμο 收盘 收盘价 終値
     종가"""
 _ADJUSTED = """adj adjusted bereinigt bereinigter angepasst ajusté ajustée ajustado aj aggiustata
     aggiustato rettificata rettificato skorygowane skorygowany aangepaste"""
 
 # What a column can hold, from the best source of returns to the worst. The rest follow.
-VALUE_FIELDS = ("adjusted", "close", "price", "return", "pnl", "level", "change")
+VALUE_FIELDS = ("adjusted", "close", "price", "pnl", "level", "return", "change")
 _FIELDS = {
     "adjusted": "adjusted adj_price adjusted_price price_adjusted "
     + " ".join(f"{a}_{c} {c}_{a}" for a in _ADJUSTED.split() for c in _CLOSE.split()),
     "close": _CLOSE,
-    "price": """price prices last_price px_last last_trade preis kurs cours prix precio prezzo preço
-    koers prijs cena pris цена""",
+    "price": """price prices last_price px_last last_trade prc obs_value preis kurs cours prix
+    precio prezzo preço koers prijs cena pris цена""",
     "return": """return returns ret rets daily_return daily_returns simple_return log_return log_ret
     log_returns rendite rendement rendements rendimiento rentabilidad rendimento retorno zwrot
     stopa_zwrotu доходность""",
     "pnl": "pnl p&l p_and_l daily_pnl profit profit_loss profit_and_loss guv résultat wynik",
-    "level": """last px prc nav value obs_value level mid spot wert valeur valeur_liquidative valor
+    "level": """last px nav nav_per_share value level mid spot wert valeur valeur_liquidative valor
     valore wartość""",
     "change": """change chg pct_change variation veränderung variación variazione variação zmiana
     изм 涨跌幅""",

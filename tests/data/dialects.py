@@ -10,6 +10,7 @@ from decimal import Decimal
 
 import pandas as pd
 from hypothesis import strategies as st
+from openpyxl import Workbook
 
 
 @dataclass(frozen=True)
@@ -105,8 +106,10 @@ def save(frame, dialect):
     if dialect.container == "parquet":
         frame.to_parquet(out, index=False)
     elif dialect.container == "xlsx":
-        sheet = pd.DataFrame(_with_surroundings(header, rows, dialect), dtype=object)
-        sheet.to_excel(out, header=False, index=False)
+        book = Workbook()
+        for row in _with_surroundings(header, rows, dialect):
+            book.active.append([None if pd.isna(value) else value for value in row])
+        book.save(out)
     elif dialect.container == "zip":
         with zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED) as archive:
             archive.writestr("export/table.csv", _text(header, rows, dialect))

@@ -63,6 +63,7 @@ SAME = {
     "numbered fields": "date,1. open,4. close,5. adjusted close\n" + rows("{d},1,2,{p}"),
     "units in names": "Date,Open (USD),Close (USD),Prev Close\n" + rows("{d},1,{p},2"),
     "price words": "Date,Open Price,High Price,Last Price,Close Price\n" + rows("{d},1,2,3,{p}"),
+    "price before return": "date,ret,prc\n" + rows("{d},-0.1,{p}"),
     "indicators": "date,close,ma20,rsi,return\n" + rows("{d},{p},1,2,0.1"),
     "unknown close": "Date,Finish,Open,High,Low\n" + rows("{d},{p},1,2,3"),
     "own name with volume": "Date,SPX,Volume\n" + rows("{d},{p},7"),
@@ -127,6 +128,19 @@ def test_blocks_side_by_side_keep_their_own_dates():
     assert prices.fillna(0).to_dict("list") == {"A": [1, 2], "B": [0, 3]}
 
 
+def test_tickers_that_are_also_words_stay_assets():
+    for names in (["A", "PL"], ["A", "NAV"], [*"ABCDEFG", "SLOT"]):
+        text = f"date,{','.join(names)}\n" + rows("{d}" + ",{p}" * len(names))
+        assert list(read_prices(io.StringIO(text))) == names
+
+
+def test_unknown_language_is_read_by_its_values():
+    closes = [100 + day % 3 for day in range(30)]
+    lines = [f"{45000 - day},101,103,99,{close}\n" for day, close in enumerate(closes)]
+    prices = read_prices(io.StringIO("Kuupäev,Ava,Kõrgeim,Madalaim,Sulgemine\n" + "".join(lines)))
+    assert prices.to_dict("list") == {"Sulgemine": closes[::-1]}
+
+
 REFUSED = {
     "": "is empty",
     "date,close\n": "no rows of data",
@@ -151,6 +165,7 @@ REFUSED = {
     "date,A,B\n"
     + "".join(f"2024-01-1{day},1,2\n" for day in range(6))
     + "2024-01-16,1": "cut short",
+    "ticker,2024-01-12,2024-01-15\nA,1,2\nB,3,4\n": "Transpose",
     "0,5\n1,25\n2,5\n": "one number or two",
 }
 

@@ -269,6 +269,11 @@ def test_suspect_data_is_named_and_left_as_it_is(file, prices, doubt):
         load_returns([path])
 
 
+def test_placeholder_among_returns_is_questioned(file):
+    with pytest.warns(DataWarning, match="missing value.*-99.99 on 2005-03-28"):
+        read_returns(file(ret_pct=(100 * RETURNS).mask(RETURNS.index == DAY, -99.99)))
+
+
 def test_crash_and_monthly_rows_raise_no_doubt(file):
     assert len(read_prices(file(close=PRICES.where(PRICES.index < DAY, 0.78 * PRICES)))) == 120
     assert len(read_prices(file(close=PRICES.resample("ME").last()))) == 6

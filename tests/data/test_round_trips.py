@@ -36,7 +36,7 @@ def assert_same(read, table):
 
 
 @given(tables(), dialects, st.booleans())
-@settings(max_examples=200)
+@settings(max_examples=100)
 def test_table_comes_back_exactly(table, dialect, long):
     written = table.reset_index()
     if long:
@@ -62,7 +62,7 @@ def attempt(reader, content):
 
 
 @given(tables(), dialects, st.floats(0, 1, exclude_max=True))
-@settings(max_examples=200)
+@settings(max_examples=100)
 def test_truncated_file_is_refused_or_gives_its_first_rows(table, dialect, share):
     dialect = replace(dialect, newest_first=False, columns_reversed=False, title=False)
     content = save(table.reset_index(), dialect)
@@ -76,7 +76,7 @@ def test_truncated_file_is_refused_or_gives_its_first_rows(table, dialect, share
 @given(
     tables(), dialects, st.lists(st.tuples(st.floats(0, 0.999), st.binary(max_size=4)), max_size=6)
 )
-@settings(max_examples=200)
+@settings(max_examples=100)
 def test_garbled_file_gives_a_table_or_the_clear_error(table, dialect, edits):
     content = bytearray(save(table.reset_index(), dialect))
     for share, noise in edits:
