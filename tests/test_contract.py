@@ -18,6 +18,7 @@ from sklearn.utils.estimator_checks import check_estimator
 import skvar
 from skvar.core._base import RiskEstimator
 from skvar.core._reach import configured
+from skvar.models._members import Wrapper
 from tests.support import garch_returns
 
 CLASSES = [
@@ -25,6 +26,7 @@ CLASSES = [
     for found in (getattr(skvar, name) for name in skvar.__all__)
     if inspect.isclass(found) and issubclass(found, RiskEstimator)
 ]
+DEFAULTS = [cls(skvar.HistoricalVaR()) if issubclass(cls, Wrapper) else cls() for cls in CLASSES]
 VARIANTS = [
     skvar.HistoricalVaR(window=None, decay=0.99, interpolate=True),
     skvar.ParametricVaR(distribution="t"),
@@ -53,7 +55,7 @@ def label(model):
     return "".join(repr(model).split())[:70]
 
 
-@pytest.fixture(scope="module", params=[cls() for cls in CLASSES] + VARIANTS, ids=label)
+@pytest.fixture(scope="module", params=DEFAULTS + VARIANTS, ids=label)
 def model(request):
     """Each model as people use it: regressions behind LagFeatures."""
     bare = request.param
@@ -70,15 +72,17 @@ def risk(fitted):
     return skvar.predict_risk(fitted, X[SPLIT:])
 
 
-@pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("cls", [*CLASSES, skvar.LagFeatures])
-def test_scikit_learn_checks(cls):
+@pytest.mark.parametrize("bare", [*DEFAULTS, skvar.LagFeatures()], ids=label)
+def test_scikit_learn_checks(bare):
     expected = {}
-    if cls is skvar.LagFeatures or hasattr(cls(), "horizon"):
+    if isinstance(bare, skvar.LagFeatures) or hasattr(clone(bare), "horizon"):
         reason = "a row's output depends on the rows before it"
         expected["check_methods_sample_order_invariance"] = reason
         expected["check_methods_subset_invariance"] = reason
-    results = check_estimator(cls(), expected_failed_checks=expected, on_fail=None)
+    warnings.simplefilter("ignore")  # the checks fit on ten rows of noise
+    results = check_estimator(
+        clone(bare), expected_failed_checks=expected, on_fail=None, on_skip=None
+    )
     assert {r["check_name"]: r["exception"] for r in results if r["status"] == "failed"} == {}
 
 
@@ -169,21 +173,21 @@ def test_zeros_give_zero_or_a_clear_error(model):
     assert any(word in outcome for word in ("[0.0, 0.0]", "constant", "equal", "losses"))
 
 
-@pytest.mark.parametrize("cls", CLASSES)
-def test_guards(cls):
+@pytest.mark.parametrize("bare", DEFAULTS, ids=label)
+def test_guards(bare):
     with pytest.raises(NotFittedError):
-        cls().predict_risk(X)
+        clone(bare).predict_risk(X)
     with pytest.raises(ValueError, match="different indexes"):
-        cls().fit(X[1:], y[:-1])
+        clone(bare).fit(X[1:], y[:-1])
     with pytest.raises(ValueError, match="ascending"):
-        cls().fit(X[::-1], y[::-1])
+        clone(bare).fit(X[::-1], y[::-1])
     with pytest.raises(ValueError, match="NaN at 2005-01-05"):
-        cls().fit(X.drop(X.index[2]).reindex(X.index), y)
-    assert any("look-ahead" in text for text in warnings_of(cls(), X, X.iloc[:, 0]))
-    assert any("Too few" in text for text in warnings_of(cls(), X[:60], y[:60]))
-    if hasattr(cls(), "horizon"):
+        clone(bare).fit(X.drop(X.index[2]).reindex(X.index), y)
+    assert any("look-ahead" in text for text in warnings_of(clone(bare), X, X.iloc[:, 0]))
+    assert any("Too few" in text for text in warnings_of(clone(bare), X[:60], y[:60]))
+    if hasattr(clone(bare), "horizon"):
         for data in ((X * 100, y), skvar.make_xy(RETURNS, horizon=2)):
-            assert any("continuation" in text for text in warnings_of(cls(), *data))
+            assert any("continuation" in text for text in warnings_of(clone(bare), *data))
 
 
 def warnings_of(model, *data):

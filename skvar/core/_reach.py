@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, clone
 from sklearn.pipeline import Pipeline
@@ -26,12 +27,10 @@ def predict_risk(model: Any, X: Any) -> pd.DataFrame:
     DataFrame
         `VaR` and `ES`, losses positive, for what follows each row. The last row is tomorrow's.
     """
-    if (
-        isinstance(X, pd.Series)
-        or getattr(X, "ndim", 1) == 1
-        or hasattr(model, "feature_names_in_")
-    ):
+    if isinstance(X, pd.Series) or hasattr(model, "feature_names_in_"):
         X = as_frame(X, model)
+    elif np.ndim(X) == 1:
+        X = np.reshape(X, (-1, 1))
     index = X.index if isinstance(X, pd.DataFrame) else None
     while not hasattr(model, "predict_risk"):
         if isinstance(model, Pipeline):

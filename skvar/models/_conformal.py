@@ -8,9 +8,7 @@ from skvar.core._guards import forward_sums
 from skvar.core._reach import configured
 from skvar.core._rows import Rows
 from skvar.core._sklearn import FRACTION
-from skvar.core._smoothing import root_mean_square
 from skvar.core._typing import Floats
-from skvar.models._ewma import EWMAVaR
 from skvar.models._members import Wrapper, held_out_quantiles, member_tail
 from skvar.solvers._conformal import widening
 
@@ -28,8 +26,7 @@ class ConformalVaR(Wrapper):
     Parameters
     ----------
     estimator : estimator
-        A skvar model, or a pipeline that ends in one. Its `quantile` is the level. The default is
-        `EWMAVaR()`.
+        A skvar model, or a pipeline that ends in one. Its `quantile` is the level.
     rate : float
         About the share by which one exception raises VaR. Higher holds coverage more tightly, at
         some cost in loss.
@@ -52,21 +49,18 @@ class ConformalVaR(Wrapper):
 
     _parameter_constraints = {**Wrapper._parameter_constraints, "rate": [FRACTION]}
 
-    def __init__(self, estimator: Any = None, *, rate: float = 0.02, horizon: int = 1) -> None:
+    def __init__(self, estimator: Any, *, rate: float = 0.02, horizon: int = 1) -> None:
         self.estimator = estimator
         self.rate = rate
         self.horizon = horizon
 
-    def _default(self) -> Any:
-        return EWMAVaR()
-
     def _fit(self, rows: Rows, y: Floats) -> None:
         self._fit_member(rows.labelled(), y)
-        member = configured(self._template(), horizon=self.horizon)
+        member = configured(self.estimator, horizon=self.horizon)
         later = held_out_quantiles(member, rows, y, self.horizon, folds=1)
         self._held_out = np.append(np.full(len(y) - len(later), np.nan), later)
         # A forecast of zero cannot be widened by a factor.
-        self._least_size = 0.05 * root_mean_square(y)
+        self._least_size = max(0.05 * float(np.abs(y).mean()), 1e-300)
 
     def _size(self, forecast: Floats) -> Floats:
         return np.maximum(np.abs(forecast), self._least_size)

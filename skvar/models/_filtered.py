@@ -9,7 +9,6 @@ from skvar.core._rows import Rows
 from skvar.core._sklearn import FRACTION, StrOptions
 from skvar.core._smoothing import memory_of, root_mean_square
 from skvar.core._typing import Floats
-from skvar.models._historical import HistoricalVaR
 from skvar.models._members import Wrapper, member_tail
 from skvar.models._volatility import fit_or_warn, summed_variance
 from skvar.solvers._garch import garch_variances
@@ -30,8 +29,7 @@ class VolatilityFiltered(Wrapper):
     Parameters
     ----------
     estimator : estimator
-        A skvar model, or a pipeline that ends in one. Its `quantile` is the level. The default
-        is `HistoricalVaR(window=None)`.
+        A skvar model, or a pipeline that ends in one. Its `quantile` is the level.
     volatility : {"ewma", "garch", "gjr"}
         The last two have a constant mean and maximise the normal likelihood.
     decay : float
@@ -64,7 +62,7 @@ class VolatilityFiltered(Wrapper):
 
     def __init__(
         self,
-        estimator: Any = None,
+        estimator: Any,
         *,
         volatility: str = "ewma",
         decay: float = 0.94,
@@ -74,9 +72,6 @@ class VolatilityFiltered(Wrapper):
         self.volatility = volatility
         self.decay = decay
         self.horizon = horizon
-
-    def _default(self) -> Any:
-        return HistoricalVaR(window=None)
 
     def _fit(self, rows: Rows, y: Floats) -> None:
         returns = self._training_returns(rows, y)

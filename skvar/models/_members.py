@@ -1,7 +1,6 @@
 """Fitting and asking the models that another model holds."""
 
 import warnings
-from abc import abstractmethod
 from itertools import pairwise
 from typing import Any
 
@@ -20,25 +19,18 @@ class Wrapper(ReturnsEstimator):
 
     estimator: Any
     _parameter_constraints = {
-        "estimator": [HasMethods(["fit", "predict"]), None],
+        "estimator": [HasMethods(["fit", "predict"])],
         "horizon": [COUNT],
     }
-
-    @abstractmethod
-    def _default(self) -> Any:
-        """The model to wrap when none is given."""
 
     @property
     def quantile(self) -> float:  # type: ignore[override]
         """The level of the wrapped model."""
-        return quantile_of(self._template())
-
-    def _template(self) -> Any:
-        return self._default() if self.estimator is None else self.estimator
+        return quantile_of(self.estimator)
 
     def _fit_member(self, X: Any, y: Floats) -> None:
         previous = getattr(self, "estimator_", None)
-        member = member_for(self, self._template(), previous, horizon=self.horizon)
+        member = member_for(self, self.estimator, previous, horizon=self.horizon)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", TargetWarning)  # the wrapper has checked the target
             self.estimator_: Any = member.fit(X, y)

@@ -46,7 +46,7 @@ class PooledVaR(ReturnsEstimator):
     >>> import skvar
     >>> returns = skvar.to_returns(skvar.data.load_sp500())
     >>> round(float(skvar.forecast(PooledVaR(), returns).VaR), 2)
-    0.05
+    0.04
     """
 
     def __init__(self, *, quantile: float = 0.01, horizon: int = 1) -> None:

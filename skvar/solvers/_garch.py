@@ -114,11 +114,12 @@ class _Likelihood:
         return min([best, *map(self.search, starts[1:])], key=lambda found: round(found.value, 6))
 
     def _is_clear(self, found: Minimum) -> bool:
-        """Rival optima come with weak clustering of volatility, or with huge outliers."""
+        """Rival optima come with weak clustering of volatility, or a normal fit to outliers."""
         _, _, up, down, beta, *_ = self.expand(found.point)
+        if len(self.returns) < 1000 or beta < 0.6 or up + down < 0.05:
+            return False
         self.evaluate(found.point)
-        largest = np.max(self.returns**2 / self.variance)
-        return len(self.returns) >= 1000 and beta > 0.75 and up + down > 0.05 and largest < 100
+        return not self.normal or np.max(self.returns**2 / self.variance) < 100
 
     def evaluate(self, point: Floats) -> tuple[float, Floats]:
         """The value and the gradient."""

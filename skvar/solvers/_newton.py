@@ -8,7 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skvar.core._jit import kernel
 from skvar.core._typing import Floats
+
+_LENGTHS = [0.3**power for power in range(14)]
 
 
 class Minimum(NamedTuple):
@@ -38,7 +41,7 @@ def minimise_in_box(
         promised = -gradient @ step
         if promised < 1e-14:
             return Minimum(point, value, hessian, True)
-        for length in 0.3 ** np.arange(14):
+        for length in _LENGTHS:
             trial = np.minimum(np.maximum(point + length * step, lower), upper)
             trial_value, trial_gradient = function(trial)
             # The allowance is the rounding of the sum, near which only the gradient guides.
@@ -54,21 +57,48 @@ def minimise_in_box(
     return Minimum(point, value, hessian, bool(promised < 1e-4))
 
 
+@kernel
 def _bounded_step(hessian: Floats, gradient: Floats, low: Floats, high: Floats) -> Floats:
     """Go down the quadratic model, holding each parameter at the bound that it meets."""
-    step = np.zeros(len(gradient))
-    free = ~(((low >= 0) & (gradient > 0)) | ((high <= 0) & (gradient < 0)))
-    damped = hessian + np.diag(1e-10 * np.abs(hessian.diagonal()) + 1e-12)
-    while free.any():
-        move = np.zeros(len(step))
-        move[free] = np.linalg.solve(damped[free][:, free], -(gradient + damped @ step)[free])
-        room = (np.where(move > 0, high, low) - step)[move != 0] / move[move != 0]
-        if not room.min(initial=1) < 1:
-            return step + move
-        first = np.flatnonzero(move)[room.argmin()]
-        step += room.min() * move
-        free[first] = False
+    size = len(gradient)
+    step, slope, free = np.zeros(size), gradient.copy(), np.empty(size)
+    for i in range(size):
+        free[i] = not ((low[i] >= 0 and slope[i] > 0) or (high[i] <= 0 and slope[i] < 0))
+    for _ in range(size):
+        move = _newton_move(hessian, slope, free)
+        share, first = 1.0, -1
+        for i in range(size):
+            room = ((high[i] if move[i] > 0 else low[i]) - step[i]) / move[i]
+            if move[i] != 0 and room < share:
+                share, first = room, i
+        for i in range(size):
+            step[i] += share * move[i]
+            slope[i] *= 1 - share
+        if first < 0:
+            break
+        free[first] = 0.0
     return step
+
+
+@kernel
+def _newton_move(hessian: Floats, slope: Floats, free: Floats) -> Floats:
+    """Solve hessian @ move = -slope in the free parameters, by Gauss-Jordan elimination."""
+    size = len(slope)
+    system, move = hessian.copy(), np.empty(size)
+    for i in range(size):
+        move[i] = -slope[i] * free[i]
+        for j in range(size):
+            system[i, j] *= free[i] * free[j]
+        system[i, i] += 1e-10 * abs(system[i, i]) + 1e-12
+    for i in range(size):
+        for k in range(size):
+            factor = (k != i) * system[k, i] / system[i, i]
+            move[k] -= factor * move[i]
+            for j in range(size):
+                system[k, j] -= factor * system[i, j]
+    for i in range(size):
+        move[i] /= system[i, i]
+    return move
 
 
 def _updated(hessian: Floats, step: Floats, change: Floats) -> Floats:
