@@ -156,7 +156,7 @@ def _record(
     series |= zip(given, columns, strict=True)
     _check_series(index_of(realized, *given.values()), series)
     if n_simulations is None:  # Bonferroni multiplies the smallest attainable p-value by horizon
-        n_simulations = min(max(2000, 400 * horizon), 10_000) - 1
+        n_simulations = min(max(2000, 400 * horizon), 5000) - 1
     if expectile_level is not None:
         expectile_level = check_quantile(expectile_level, "expectile_level")
     return Record(

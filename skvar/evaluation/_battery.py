@@ -112,9 +112,9 @@ def _run(check: Check, parts: list[Record], significance: float) -> dict[str, An
         except Untestable as error:
             reason = str(error)
     if not findings:
-        where = f" (in each of the {len(parts)} series without overlap)" if len(parts) > 1 else ""
+        where = " once overlap is removed" if len(parts) > 1 else ""
         blank = Finding(math.nan, math.nan, "", "")
-        row = table_row(blank, f"Not computed: {reason}{where}.", significance)
+        row = table_row(blank, f"Not computed{where}: {reason}.", significance)
         return row | {"result": "untested"}
     worst = min(findings, key=lambda finding: finding.pvalue)
     if len(parts) > 1:

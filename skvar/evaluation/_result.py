@@ -6,6 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+# With fewer independent exceptions to expect, the tests miss most wrong models.
+_THIN_EVIDENCE = 5
+
 
 def confidence(quantile: float) -> str:
     """The level as people say it: "99%" for 0.01."""
@@ -97,7 +100,11 @@ class BacktestResult:
             return "There are too few periods to judge a tail this far out."
         if not failed:
             light = "" if self.zone == "green" else f", but the traffic light is {self.zone}"
-            return f"None of {computed} tests rejects the forecasts{light}."
+            text = f"None of {computed} tests rejects the forecasts{light}."
+            if self.expected / self.horizon < _THIN_EVIDENCE:
+                periods = self.days // self.horizon
+                text += f" With {periods:,} independent periods, a poor model could pass too."
+            return text
         tally = f"{len(failed)} of {computed} tests reject{'s' * (len(failed) == 1)}"
         weight = "too strongly to be chance" if self.status == "rejected" else "which may be chance"
         return f"{tally}, {weight}. {self.tests.at[failed[0], 'verdict']}"
@@ -118,7 +125,8 @@ class BacktestResult:
             f"exception{'s' * (self.exceptions != 1)}, {self.expected:,.1f} expected, "
             f"{self.zone} zone.",
             f"{self.status.capitalize()}. {self.verdict}",
-            "",
+            f"Each row is the worst of {self.horizon} series without overlap.\n"
+            * (self.horizon > 1),
             f"{'test':{width}}  statistic  p-value  result    verdict",
         ]
         lines += [

@@ -82,7 +82,7 @@ def nolde_ziegel(record: Record) -> Finding:
     if (1 - level) ** days > 0.05:
         # The statistic is at its largest with no exception, so it could never be significant.
         needed = math.ceil(math.log(0.05) / math.log1p(-level))
-        raise Untestable(f"it cannot reject with under {needed:,} periods that do not overlap")
+        raise Untestable(f"it cannot reject with under {needed:,} periods")
     mean_excess = record.es - record.var
 
     def wald(hits: Ints, excess: Floats) -> Floats:

@@ -54,7 +54,7 @@ def bayer_dimitriadis(record: Record) -> Finding:
     require_positive_es(record)
     if record.expected < _MIN_EXPECTED:
         needed = math.ceil(_MIN_EXPECTED / record.quantile * (1 - 1e-10))
-        raise Untestable(f"a regression in this tail needs {needed:,} periods that do not overlap")
+        raise Untestable(f"a regression in this tail needs {needed:,} periods")
     x, y = standardised(1 / record.es), record.loss / record.es
     worst = np.sort(y)[-int(record.expected) - 1 :]
     if worst[-1] - worst[0] < 1e-12:

@@ -65,6 +65,7 @@ def test_overlapping_forecasts_are_not_treated_as_independent():
     assert "independence" in backtest(sums, VAR, ES, quantile=0.025).rejections
     result = backtest(sums, VAR, ES, quantile=0.025, horizon=10, n_simulations=399)
     assert (result.rejections, result.multiplier) == ([], None)
+    assert "149 independent periods, a poor model could pass" in result.verdict
     assert result.exceptions == (sums < -VAR).sum()
 
     low = backtest(sums, 1.2, quantile=0.025, horizon=10, n_simulations=19)
@@ -112,7 +113,7 @@ def test_degenerate_data_give_a_pvalue_or_a_reason(rows, quantile, horizon):
         -loss, var, var + gap, quantile=quantile, horizon=horizon, n_simulations=19, **options
     ).tests
     untested = tests["result"] == "untested"
-    assert tests.loc[untested, "verdict"].str.startswith("Not computed: ").all()
+    assert tests.loc[untested, "verdict"].str.match("Not computed.*: .+").all()
     assert tests.loc[~untested, "pvalue"].between(0, 1).all()
     assert np.isfinite(tests.loc[~untested, "statistic"]).all()
 
