@@ -36,6 +36,12 @@ def cornish_fisher_tail(quantile: float, skewness: Any, kurtosis: Any = None) ->
     return bound.reshape(shape)[()], mean.reshape(shape)[()]
 
 
+def cornish_fisher_deviation(skewness: Any, kurtosis: Any) -> Any:
+    """The standard deviation of P(Z). It should be 1, and grows as the expansion breaks down."""
+    _, linear, square, cubic = _coefficients(np.asarray(skewness, dtype=float), kurtosis)
+    return np.sqrt((linear + 3 * cubic) ** 2 + 2 * square**2 + 6 * cubic**2)
+
+
 def _coefficients(skewness: Floats, kurtosis: Any) -> Floats:
     """P's coefficients, constant first."""
     linear, cubic = 1.0, 0.0

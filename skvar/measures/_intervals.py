@@ -63,8 +63,8 @@ def confidence_intervals(
     >>> x = np.random.default_rng(0).normal(size=10_000)
     >>> confidence_intervals(x, 0.05, method="asymptotic").round(2)
          estimate  lower  upper  standard_error
-    VaR       1.6    1.6    1.7             0.0
-    ES        2.1    2.0    2.1             0.0
+    VaR      1.63   1.58   1.67            0.02
+    ES       2.07   2.03   2.13            0.03
     """
     sample, level = check_sample(x), check_tail(quantile)
     side = (1 - check_quantile(confidence, "confidence")) / 2

@@ -100,7 +100,7 @@ class Discrete(Continuous):
         first = self.quantile(1e-30)
         if not point - first < _MOST_ATOMS:
             raise ValueError(f"The distribution has over {_MOST_ATOMS:,} values below {point:g}.")
-        return first + np.arange(math.floor(point - first) + 1)
+        return first + np.arange(math.floor(point - first) + 1, dtype=np.float64)
 
     def below(self, point: float) -> tuple[float, float]:
         values = self.atoms(point)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skvar.core._typing import Floats
+from skvar.core._typing import Bools, Floats
 
 
 class Batch(NamedTuple):
@@ -18,7 +18,7 @@ class Batch(NamedTuple):
     y: Floats
     weights: Floats
 
-    def part(self, rows: slice) -> "Batch":
+    def part(self, rows: slice | Bools) -> "Batch":
         return Batch(self.X[rows], self.y[rows], self.weights[rows])
 
 

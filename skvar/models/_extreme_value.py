@@ -95,7 +95,8 @@ class ExtremeValueVaR(ReturnsEstimator):
         fraction = self.tail_fraction or _TAIL_FRACTIONS[self.method]
         k = min(max(round(fraction * len(losses)), _FEWEST_LOSSES), len(losses) // 2)
         if self.method != "gpd":
-            k = max(0, min(k, int(np.count_nonzero(losses > 0)) - 1))
+            # Hill's ratios explode as the threshold nears zero.
+            k = min(k, int(np.count_nonzero(losses > 0)) // 2)
         count = np.count_nonzero(losses > losses[k])
         if count < _FEWEST_LOSSES:
             warnings.warn(

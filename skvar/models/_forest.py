@@ -33,7 +33,7 @@ class QuantileForest(PartitionEstimator):
     min_samples_leaf : int, optional
         The least rows of a tree's own sample in a leaf. By default half of 1 / quantile, 50 at
         1%, and at least 20.
-    max_features : int, float, {"sqrt", "log2"} or None, default=0.33
+    max_features : int, float, {"sqrt", "log2"} or None, default=1.0
         The number or share of the features tried at each split.
     max_samples : float, default=0.5
         The size of each tree's bootstrap sample, as a share of the rows.
@@ -69,7 +69,7 @@ class QuantileForest(PartitionEstimator):
         n_estimators: int = 100,
         max_depth: int | None = None,
         min_samples_leaf: int | None = None,
-        max_features: float | str | None = 0.33,
+        max_features: float | str | None = 1.0,
         max_samples: float = 0.5,
         n_jobs: int | None = None,
         random_state: Any = 0,
@@ -100,7 +100,8 @@ class QuantileForest(PartitionEstimator):
         order = np.argsort(target, kind="stable")
         self.leaves_ = self._grow(grower, values, target, weights)[order]
         self.outcomes_, self.weights_ = target[order], weights[order]
-        self.mass_ = np.bincount(self.leaves_.ravel(), np.repeat(self.weights_, self.n_estimators))
+        self.mass_ = np.zeros(len(self.feature_))
+        np.add.at(self.mass_, self.leaves_.ravel(), np.repeat(self.weights_, self.n_estimators))
         return self
 
     def _predict_tail(self, rows: Rows) -> tuple[Floats, Floats]:

@@ -7,7 +7,7 @@ import numpy as np
 from joblib import effective_n_jobs
 from sklearn.utils import check_random_state
 
-from skvar.core._base import RiskEstimator, pinball
+from skvar.core._base import RiskEstimator
 from skvar.core._rows import Rows
 from skvar.core._sklearn import COUNT, FRACTION, StrOptions
 from skvar.core._typing import Floats
@@ -19,15 +19,18 @@ from skvar.models._weights import weighted_rows
 
 # With the ranks in no more bins than the libraries keep, they bin nothing themselves.
 _CUTS = 254
+# Folds take runs of rows in turn, so each spans all times, yet few overlapping targets are parted.
+_FOLDS, _RUNS = 3, 24
 
 
 class QuantileGBM(RiskEstimator):
     """Boosted trees on the pinball loss, with defaults for the far tail.
 
     Boosting starts from the sample quantile. The number of trees is chosen on the latest rows,
-    and the model is then fitted to all of them. ES is a multiple of the quantile, fitted in a
-    second step. Any horizon is learned directly from `y`. On returns it does best inside
-    `VolatilityFiltered`, since trees cannot extrapolate to a volatility that they have not seen.
+    and the model is then fitted to all of them. Thirds of the training rows are also left out in
+    turn: their forecasts set a constant shift that restores the coverage lost to overfitting, and
+    ES as a multiple of the quantile. Any horizon is learned directly from `y`. On returns it does
+    best inside `VolatilityFiltered`, since trees cannot extrapolate to an unseen volatility.
 
     Parameters
     ----------
@@ -44,8 +47,8 @@ class QuantileGBM(RiskEstimator):
     subsample, max_features : float, default=1.0
         The shares of the rows and of the features that each tree sees.
     validation_fraction : float or None, default=0.25
-        The share of the rows, taken from the end, that decides when to stop. None grows all
-        `n_estimators` trees.
+        The share of the rows, taken from the end, that decides when to stop, though never
+        before 1 / `learning_rate` trees. None grows all `n_estimators` trees.
     n_iter_no_change : int, default=30
         Stop after this many trees without a lower loss on those rows.
     n_jobs : int, optional
@@ -55,7 +58,7 @@ class QuantileGBM(RiskEstimator):
     Attributes
     ----------
     n_estimators_ : int
-        The number of boosting rounds. With 0 the forecast is the sample quantile.
+        The number of trees: 0 if the rows cannot fill two leaves, which gives the sample quantile.
     feature_importances_ : ndarray
         Each feature's share of the gain from all splits.
 
@@ -129,7 +132,10 @@ class QuantileGBM(RiskEstimator):
         if self.n_estimators_:
             self.booster_, gains = booster.fit(batch, self.n_estimators_)
         self.feature_importances_ = gains / (gains.sum() or 1.0)
-        self.shortfall_ = fit_shortfall(target, self._boosted(values), self.quantile, weights)
+        unseen = self.start_ + self.scale_ * self._cross_fitted(booster, batch)
+        shift = sample_tail(target - unseen, self.quantile, weights)[0]
+        self.start_ += shift
+        self.shortfall_ = fit_shortfall(target, unseen + shift, self.quantile, weights)
         return self
 
     def _booster(self) -> LightGBM | XGBoost:
@@ -160,15 +166,26 @@ class QuantileGBM(RiskEstimator):
         batch = batch._replace(y=batch.y - start)
         early, late = batch.part(slice(count)), batch.part(slice(count, None))
         losses = booster.losses(early, late, int(self.n_estimators), int(self.n_iter_no_change))
-        unboosted = np.average(pinball(late.y, self.quantile), weights=late.weights)
-        return int(np.argmin([unboosted, *losses]))
+        # A few exceptions in a calm stretch are too little evidence to leave the forecast flat.
+        fewest = min(round(1 / self.learning_rate), self.n_estimators)
+        return max(int(np.argmin(losses)) + 1, int(fewest))
 
-    def _boosted(self, X: Floats) -> Floats:
+    def _cross_fitted(self, booster: LightGBM | XGBoost, batch: Batch) -> Floats:
+        """Each third of the rows as forecast from the others. Trees hide their own worst days."""
+        steps = np.zeros(len(batch.y))
+        if self.n_estimators_:
+            fold = np.arange(len(steps)) * _RUNS // len(steps) % _FOLDS
+            for left_out in np.unique(fold)[:, None] == fold:
+                text = booster.fit(batch.part(~left_out), self.n_estimators_)[0]
+                steps[left_out] = booster.predict(text, batch.X[left_out])
+        return steps
+
+    def _predict_quantile(self, rows: Rows) -> Floats:
         if not self.booster_:
-            return np.full(len(X), self.start_)
-        steps = BACKENDS[self.backend].predict(self.booster_, to_ranks(X, self.cuts_))
+            return np.full(len(rows), self.start_)
+        steps = BACKENDS[self.backend].predict(self.booster_, to_ranks(rows.values, self.cuts_))
         return self.start_ + self.scale_ * steps
 
     def _predict_tail(self, rows: Rows) -> tuple[Floats, Floats]:
-        bound = self._boosted(rows.values)
+        bound = self._predict_quantile(rows)
         return bound, tail_mean(self.shortfall_, bound)

@@ -1,17 +1,19 @@
 """VaR and ES from the moments of recent returns."""
 
 import math
+import warnings
 from numbers import Integral, Real
 
 import numpy as np
 from scipy import optimize, special
 
 from skvar.core._base import ReturnsEstimator
+from skvar.core._exceptions import SkvarWarning
 from skvar.core._jit import as_kernel_array
 from skvar.core._rows import Rows
 from skvar.core._sklearn import Interval, StrOptions
 from skvar.core._typing import Floats
-from skvar.measures._cornish_fisher import cornish_fisher_tail
+from skvar.measures._cornish_fisher import cornish_fisher_deviation, cornish_fisher_tail
 from skvar.measures._distributions import normal_tail, student_tail
 from skvar.solvers._moments import rolling_moments
 
@@ -34,7 +36,7 @@ class ParametricVaR(ReturnsEstimator):
         The tail probability.
     distribution : {"normal", "t", "cornish_fisher"}, default="normal"
         `"cornish_fisher"` corrects the normal for each window's skewness and kurtosis, and is
-        rearranged where the expansion is not monotone.
+        rearranged where the expansion is not monotone. It warns of moments beyond its reach.
     window : int or None, default=250
         The number of returns. None uses all of them up to each row.
     mean : {"zero", "estimated"}, default="zero"
@@ -107,6 +109,7 @@ class ParametricVaR(ReturnsEstimator):
         returns = self._returns(rows, warm_up=self.window or 1)
         mean, deviation, skewness, kurtosis = self._moments(returns)[:, -len(rows) :]
         if self.distribution == "cornish_fisher":
+            _warn_if_broken_down(skewness, kurtosis)
             bound, tail_mean = cornish_fisher_tail(self.quantile, skewness, kurtosis)
         elif self.distribution == "t":
             bound, tail_mean = student_tail(self.quantile, self.dof_)
@@ -114,6 +117,16 @@ class ParametricVaR(ReturnsEstimator):
             bound, tail_mean = normal_tail(self.quantile)
         drift, spread = self.horizon * mean, math.sqrt(self.horizon) * deviation
         return drift + spread * bound, drift + spread * tail_mean
+
+
+def _warn_if_broken_down(skewness: Floats, kurtosis: Floats) -> None:
+    if (cornish_fisher_deviation(skewness, kurtosis) > 3).any():
+        warnings.warn(
+            "Some windows have too high a kurtosis for the Cornish-Fisher expansion, whose spread "
+            'is then over three times that of the returns. Use distribution="t".',
+            SkvarWarning,
+            stacklevel=4,
+        )
 
 
 def _likeliest_dof(shocks: Floats) -> float:

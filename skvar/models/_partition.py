@@ -8,9 +8,9 @@ from scipy import special
 from skvar.core._base import RiskEstimator
 from skvar.core._jit import as_kernel_array
 from skvar.core._sklearn import COUNT
-from skvar.core._typing import Floats, Ints
+from skvar.core._typing import Floats
 from skvar.models._ranks import find_cuts, to_ranks
-from skvar.solvers._trees import find_leaves
+from skvar.solvers._trees import Nodes, find_leaves
 
 
 def split_targets(y: Floats, quantile: float, weights: Floats) -> Floats:
@@ -40,7 +40,7 @@ class PartitionEstimator(RiskEstimator):
         "random_state": ["random_state"],
     }
 
-    def _grow(self, grower: Any, X: Floats, y: Floats, weights: Floats) -> Ints:
+    def _grow(self, grower: Any, X: Floats, y: Floats, weights: Floats) -> Nodes:
         """Fit a scikit-learn tree or forest, keep its splits, and return the leaves of `X`."""
         cuts = [find_cuts(column) for column in X.T]
         scores = split_targets(y, self.quantile, weights)
@@ -59,7 +59,7 @@ class PartitionEstimator(RiskEstimator):
         self.feature_importances_ = grower.feature_importances_
         return self._leaves(X)
 
-    def _leaves(self, X: Floats) -> Ints:
+    def _leaves(self, X: Floats) -> Nodes:
         """The leaf of each row in each tree."""
         return find_leaves(
             as_kernel_array(X), self.roots_, self.feature_, self.threshold_, self.children_

@@ -111,9 +111,9 @@ def monte_carlo(
     warn_if_too_few(check_count(n_scenarios, "n_scenarios"), level, "scenarios")
     rng = np.random.default_rng(random_state)
     # A t is a normal with a random variance, one a period for all the assets.
-    variance = horizon
-    if is_t:
-        variance = sum((dof - 2) / rng.chisquare(dof, n_scenarios) for _ in range(horizon))
+    variance = np.zeros(n_scenarios)
+    for _ in range(horizon):
+        variance += (dof - 2) / rng.chisquare(dof, n_scenarios) if is_t else 1.0
     profits = horizon * drift + deviation * np.sqrt(variance) * rng.standard_normal(n_scenarios)
     bound, tail_mean = sample_tail(profits, level)
     return risk_pair(-bound, -tail_mean)
@@ -130,5 +130,5 @@ def _moments(
     """The portfolio's mean and standard deviation over one period."""
     check_count(horizon, "horizon")
     frame, vector = weighted_assets(returns, weights)
-    variance = vector @ covariance_of(frame, covariance, decay) @ vector
+    variance = float(vector @ covariance_of(frame, covariance, decay) @ vector)
     return float(vector @ drift_of(frame, mean)), math.sqrt(max(variance, 0.0))

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import optimize, special
 
-from skvar.core._typing import Floats
+from skvar.core._typing import Floats, Ints
 
 # Log-odds: a matching level is sought this far on each side of the quantile, in steps of one.
 _REACH = 9
@@ -28,7 +28,7 @@ def fit_expectile(
     gram = small * (design.T @ design) + penalty * np.eye(design.shape[1])
     moment = small * (design.T @ y)
 
-    def evaluate(coef: Floats) -> tuple[float, Floats]:
+    def evaluate(coef: Floats) -> tuple[float, Ints]:
         residual = y - design @ coef
         heavy = np.flatnonzero(residual < 0 if level <= 0.5 else residual > 0)
         loss = small * (residual @ residual) + (1 - 2 * small) * (residual[heavy] @ residual[heavy])
@@ -41,7 +41,8 @@ def fit_expectile(
         extra = (1 - 2 * small) * rows.T
         target = np.linalg.lstsq(gram + extra @ rows, moment + extra @ y[heavy], rcond=1e-14)[0]
         new_loss, new_heavy = evaluate(target)
-        if np.array_equal(new_heavy, heavy):
+        # A residual of zero may change sides for ever, with no change in the loss.
+        if np.array_equal(new_heavy, heavy) or abs(new_loss - loss) <= 1e-14 * loss:
             return target, new_loss
         # Full steps can cycle.
         for _ in range(40):

@@ -1,13 +1,17 @@
 """Prediction from trees kept as arrays."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from skvar.core._jit import kernel, vector_kernel
 from skvar.core._typing import Floats, Ints
 
+# A forest stores one for each training row and tree, so they are kept small.
+Nodes = NDArray[np.int32]
+
 
 @kernel
-def find_leaves(X: Floats, roots: Ints, feature: Ints, threshold: Floats, children: Ints) -> Ints:
+def find_leaves(X: Floats, roots: Ints, feature: Ints, threshold: Floats, children: Ints) -> Nodes:
     """The node at which each row ends in each tree. A leaf has a negative feature."""
     leaves = np.empty((len(X), len(roots)), np.int32)
     for tree, root in enumerate(roots):
@@ -21,7 +25,7 @@ def find_leaves(X: Floats, roots: Ints, feature: Ints, threshold: Floats, childr
 
 @vector_kernel
 def neighbour_tails(
-    leaves: Ints, known: Ints, y: Floats, weights: Floats, mass: Floats, quantile: float
+    leaves: Nodes, known: Nodes, y: Floats, weights: Floats, mass: Floats, quantile: float
 ) -> Floats:
     """Each row's quantile and mean excess below it, under Meinshausen's weights.
 
