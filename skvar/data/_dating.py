@@ -72,7 +72,7 @@ class Dating:
         return named or self._runs_like_days(column)
 
     def _runs_like_days(self, column: str) -> bool:
-        """Whether numbers under no telling name are whole and keep one direction, as no price does."""
+        """Whether numbers are whole and keep one direction, as no prices do."""
         cells = self._table.text(column)
         enough = len(cells) >= (8 if self._keys[column] else 2) and len(self._table.columns) > 1
         if not enough or not all(map(str.isdecimal, cells)):

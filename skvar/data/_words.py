@@ -52,8 +52,8 @@ _CLOSE = """close closed closing close_price closing_price close_last last_close
     letzter_kurs dernier dernier_cours clôture clot cours_de_clôture fermeture cierre cerrar último
     precio_de_cierre chiusura prezzo_di_chiusura ultimo_prezzo fechamento fecho slot slotkoers
     laatste zamknięcie kurs_zamknięcia cena_zamknięcia ostatnio stängning stängningskurs slutkurs
-    senaste lukkekurs sluttkurs päätöskurssi závěr uzavření záróár kapanış закрытие κλείσιμο 收盘 收盘价 終値
-    종가"""
+    senaste lukkekurs sluttkurs päätöskurssi závěr uzavření záróár kapanış закрытие κλείσιμο
+    收盘 收盘价 終値 종가"""
 _ADJUSTED = """adj adjusted bereinigt bereinigter angepasst ajusté ajustée ajustado aj aggiustata
     aggiustato rettificata rettificato skorygowane skorygowany aangepaste"""
 

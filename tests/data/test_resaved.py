@@ -1,0 +1,98 @@
+"""A clean price file, book and forecast file give the same results however they are saved."""
+
+import json
+from dataclasses import replace
+
+import pandas as pd
+import pytest
+
+from skvar.cli import main
+from skvar.data._table import read_table
+from skvar.derivatives._files import read_book, read_market, sample_path
+from skvar.evaluation._forecast_file import Layout, read_forecasts
+from tests.data.dialects import ONE_AT_A_TIME, Dialect, label, save
+from tests.support import garch_returns
+
+EUROPEAN = Dialect(
+    encoding="cp1250",
+    separator=";",
+    line_end="\r\n",
+    decimal=",",
+    grouping="other mark",
+    dates="%d.%m.%Y",
+    title=True,
+    footer=True,
+    trailing=True,
+    newest_first=True,
+)
+every_dialect = pytest.mark.parametrize("dialect", [*ONE_AT_A_TIME, EUROPEAN], ids=label)
+
+RETURNS = garch_returns(300).rename_axis("date")
+PRICES = pd.DataFrame(
+    {"A": 1000 * (1 + RETURNS).cumprod(), "B": 20 * (1 - RETURNS[5:] / 2).cumprod()}
+).round(2)
+VAR = 2.5e6 * RETURNS.ewm(span=30).std().shift().fillna(0.01)
+FORECASTS = pd.DataFrame({"pnl": 1e6 * RETURNS, "VaR": VAR, "ES": 1.2 * VAR}).round(2)
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def write(frame, dialect, name="file"):
+        (tmp_path / name).write_bytes(save(frame, dialect))
+        return str(tmp_path / name)
+
+    return write
+
+
+@pytest.fixture
+def output(capsys):
+    def run(*arguments):
+        assert main([*arguments, "--json"]) == 0
+        # Names keep the letter case of their file.
+        return json.loads(capsys.readouterr().out.lower())
+
+    return run
+
+
+@every_dialect
+def test_prices(dialect, saved, output):
+    options = ["--model", "historical", "--weights", "A=0.7,B=0.3"]
+    clean = output("forecast", saved(PRICES.reset_index(), Dialect()), *options)
+    assert output("forecast", saved(PRICES.reset_index(), dialect), *options) == clean
+    assert clean["var"] > 0
+
+
+@every_dialect
+def test_forecasts(dialect, saved):
+    def read(dialect):
+        table = read_table(saved(FORECASTS.reset_index(), dialect))
+        (model,) = read_forecasts(table, Layout()).models.values()
+        return model.frame
+
+    assert read(dialect).equals(read(Dialect()))
+    assert read(dialect)["VaR"].tolist() == FORECASTS["VaR"].tolist()
+
+
+@every_dialect
+def test_book_and_market(dialect, saved):
+    book, market = (saved(pd.read_csv(sample_path(n)), dialect, n) for n in ("book", "market"))
+    matrix = pd.read_csv(sample_path("correlation"))
+    correlation = saved(matrix, replace(dialect, columns_reversed=False))
+    read = read_market(market, correlation)
+    clean = read_market(sample_path("market"), sample_path("correlation"))
+    prices = read_book(sample_path("book")).prices(clean)
+    assert sorted(read_book(book).prices(read)) == sorted(prices)
+    order = clean.underlyings
+    assert read.correlation.loc[order, order].equals(clean.correlation)
+
+
+def test_ambiguous_file_gives_one_message_and_its_option_settles_it(tmp_path, capsys):
+    path = tmp_path / "monthly.csv"
+    months = pd.date_range("1990-01-01", periods=300, freq="MS")
+    PRICES[["A"]].set_axis(months).to_csv(path, date_format="%d/%m/%Y")
+    command = ["forecast", str(path), "--model", "historical"]
+    assert main(command) == 2
+    (message,) = capsys.readouterr().err.splitlines()
+    assert "--date-order" in message
+    assert main([*command, "--date-order", "dmy"]) == 0
+    assert "prices, 300 rows, 1990-01-01 to 2014-12-01" in capsys.readouterr().err
