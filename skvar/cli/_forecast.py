@@ -2,6 +2,8 @@
 
 import argparse
 import warnings
+from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from skvar.cli import _options
@@ -82,7 +84,6 @@ def _fitted_now(args: argparse.Namespace) -> _Forecast:
 
 
 def _registered(args: argparse.Namespace) -> _Forecast:
-    from skvar.data._returns import known_rows
     from skvar.experiments._standing import load_forecaster
 
     model, version = load_forecaster(args.model, args.store)
@@ -92,7 +93,8 @@ def _registered(args: argparse.Namespace) -> _Forecast:
             "only. Leave out --confidence and --horizon, or run a study with them."
         )
     data = _data_for(model, args)
-    risk = model.risk(known_rows(data.returns, data.weights, data.exog)).iloc[-1]
+    note(data.summary)
+    risk = model.risk(_rows_for(model, data)).iloc[-1]
     return _Forecast(
         f"{model.model}, version {version},", data, model.horizon, {model.quantile: risk}
     )
@@ -102,25 +104,32 @@ def _data_for(model: "Forecaster", args: argparse.Namespace) -> "LoadedReturns":
     """Read the files, taking from the model whatever the options leave open."""
     from skvar.data._load import load_returns
 
-    settings: dict[str, Any] = {
-        "weights": args.weights or (None if args.column else model.holdings),
-        "exog": args.exog or model.exog,
-        "options": reading_options(args),
-    }
-    kind = args.kind or (model.kind if model.in_money else None)
-    attempts = [(args.column, kind), (args.column, args.kind or model.kind)]
-    if not args.column and settings["weights"] is None:
-        attempts = [(model.assets, each) for _, each in attempts] + attempts
-    for columns, kind in attempts:
-        try:
-            data = load_returns(args.files, columns=columns, kind=kind, **settings)
-            break
-        except ValueError:
-            if (columns, kind) == attempts[-1]:
-                raise
-    note(data.summary)
+    weights = args.weights or (None if args.column else model.holdings)
+    read = partial(
+        load_returns,
+        args.files,
+        weights=weights,
+        exog=args.exog or model.exog,
+        options=reading_options(args),
+    )
+    # The model's own column and kind come first, but a file may name or hold them otherwise.
+    columns = [args.column] if args.column or weights else [model.assets, None]
+    kinds = [args.kind or model.kind] if args.kind or model.in_money else [None, model.kind]
+    attempts = [{"columns": c, "kind": k} for c in columns for k in kinds]
+    for attempt in [] if "-" in args.files else attempts[:-1]:
+        with suppress(ValueError):
+            return read(**attempt)
+    return read(**attempts[-1])
+
+
+def _rows_for(model: "Forecaster", data: "LoadedReturns") -> Any:
+    from skvar.data._returns import known_rows
+
     if data.in_money != model.in_money:
         raise ValueError(f"The model was fitted on {model.kind}, but these are {data.kind}.")
-    if (0 if data.exog is None else data.exog.shape[1]) != len(model.exog):
-        raise ValueError(f"The model takes these exogenous columns, in order: {model.exog}.")
-    return data
+    rows = known_rows(data.returns, data.weights, data.exog)
+    if list(rows.columns[1:].sort_values()) != sorted(model.exog):
+        raise ValueError(
+            f"The model takes the exogenous columns {model.exog}; got {list(rows.columns[1:])}."
+        )
+    return rows[[rows.columns[0], *model.exog]]

@@ -3,6 +3,7 @@
 import argparse
 import os
 import shlex
+from collections.abc import Callable
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
     from skvar.experiments import Outcome, Study, StudyResult
 
 
-def _listed(item: Any) -> Any:
+def _listed(item: Callable[[str], Any]) -> Callable[[str], list[Any]]:
     return lambda text: [item(part.strip()) for part in text.split(",")]
 
 
@@ -31,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "files", nargs="*", metavar="FILE", help="data, or STUDY.toml (default: the S&P 500 sample)"
     )
     add("--models", type=_listed(str), metavar="A,B", help="such as garch,caviar; or all")
-    add("--trials", type=_options.count, help="at most this many a model (default: 12)")
+    add("--trials", type=_options.count, help="at most this many a model (default: 20)")
     add("--objective", choices=("pinball", "fz0"), help="the loss to tune and rank by")
     add("--horizon", type=_listed(_options.horizon), help="periods ahead; several as 1,10")
     add("--each", action="store_true", default=None, help="run each column as a series of its own")
@@ -95,10 +96,11 @@ def _forecast(outcome: "Outcome", value: float | None) -> dict[str, Any]:
 
 def _as_json(result: "StudyResult", value: float | None) -> dict[str, Any]:
     """The first series at its shortest horizon and highest confidence; then all, if more."""
-    plain_fields = ("name", "series", "champion", "reason", "coverage_passes", "model_uri")
-    plain_fields += ("version", "run_id", "failures", "warnings")  # type: ignore[assignment]
+    fields = (
+        "name series champion reason coverage_passes model_uri version run_id failures warnings"
+    )
     outcomes = [
-        {key: getattr(outcome, key) for key in plain_fields}
+        {key: getattr(outcome, key) for key in fields.split()}
         | {
             "report": outcome.report and str(outcome.report),
             "forecast": _forecast(outcome, value),

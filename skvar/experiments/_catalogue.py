@@ -25,13 +25,13 @@ DEFAULT_MODELS = (
 )
 
 
-def _on_features(model: Any, **features: Any) -> Pipeline:
-    return Pipeline([("features", skvar.LagFeatures(**features)), ("model", model)])
+def _on_features(model: Any) -> Pipeline:
+    return Pipeline([("features", skvar.LagFeatures()), ("model", model)])
 
 
 def _on_filtered_features(model: Any) -> Any:
     """Trees cannot extrapolate, so they learn on returns divided by their volatility."""
-    return skvar.VolatilityFiltered(_on_features(model))
+    return skvar.VolatilityFiltered(_on_features(model), volatility="gjr")
 
 
 _FEATURES: Space = {

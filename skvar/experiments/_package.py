@@ -1,5 +1,7 @@
 """A champion as MLflow wants it: with a signature, an input example and tags."""
 
+from typing import Any
+
 import pandas as pd
 
 from skvar.experiments._cases import Case, confidence

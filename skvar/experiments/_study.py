@@ -94,7 +94,7 @@ class Splits(_Section):
 
     backtest: float = Field(default=0.3, gt=0, lt=1)
     folds: Count = 4
-    refit_every: Count = 60
+    refit_every: Count = 20
     window: Count | None = None
 
 
@@ -138,7 +138,7 @@ class Study(_Section):
     horizon: Horizons = Field([1], min_length=1)
     models: dict[str, Any] = Field(DEFAULT_MODELS, min_length=1, validate_default=True)
     spaces: dict[str, dict[str, Any]] = {}
-    trials: Count = 12
+    trials: Count = 20
     objective: Literal["pinball", "fz0"] = "pinball"
     splits: Splits = Splits()
     seed: int = Field(0, ge=0, lt=2**31)

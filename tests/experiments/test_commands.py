@@ -1,0 +1,140 @@
+"""`skvar run` and `skvar forecast` as users call them."""
+
+import json
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+import skvar
+from skvar.cli import main
+from tests.support import garch_returns
+
+pytestmark = pytest.mark.usefixtures("store", "prices")
+SMALL = "--models garch,historical --trials 2 --confidence 95"
+CHAMPION = "--model models:/risk@champion"
+
+
+@pytest.fixture
+def command(capsys):
+    def call(line, status=0):
+        assert main(line.split()) == status
+        out, err = capsys.readouterr()
+        return (json.loads(out) if "--json" in line and not status else out), err
+
+    return call
+
+
+@pytest.fixture
+def wide(tmp_path):
+    frame = pd.DataFrame({name: garch_returns(900, seed) for seed, name in enumerate("ABC")})
+    (100 * (1 + frame).cumprod()).rename_axis("date").to_csv(tmp_path / "wide.csv")
+
+
+def test_run_prints_one_object_and_the_daily_job_repeats_its_forecast(command, tmp_path):
+    result, progress = command(f"run prices.csv {SMALL} --value 1e6 --json")
+    assert result["model_uri"] == "models:/prices-var95-1d@champion"
+    assert {model["name"] for model in result["models"]} == {"garch", "historical"}
+    assert {"days", "exceptions", "pinball", "fz0"} <= set(result["models"][0])
+    assert "100%" in progress
+    page = (tmp_path / result["report"]).read_text()
+    assert f"{result['forecast']['VaR_money']:,.0f}" in page
+    assert "The standing champion competes on the same days" in page
+    logged = {path.name for path in (tmp_path / "mlruns").rglob("*.*")}
+    assert {"report.html", "forecasts.png", "leaderboard.csv"} <= logged
+
+    daily, notes = command(f"forecast prices.csv --model {result['model_uri']} --value 1e6 --json")
+    assert daily == result["forecast"]
+    assert "warning" not in notes
+
+
+@pytest.mark.usefixtures("no_pictures")
+@pytest.mark.filterwarnings("always")
+def test_the_daily_job_warns_and_refuses(command, prices):
+    prices[:700].to_csv("old.csv")
+    prices[-30:].to_csv("short.csv")
+    prices[:650].to_csv("early.csv")
+    (prices[:700] ** 3).to_csv("other.csv")
+    out, _ = command(f"run old.csv {SMALL} --name risk")
+    assert "mlflow.pyfunc.load_model('models:/risk@champion')" in out
+    for file, doubt in {
+        "prices": "is stale",
+        "short": "too short",
+        "early": "has seen",
+        "other": "differ from",
+    }.items():
+        assert doubt in command(f"forecast {file}.csv {CHAMPION}")[1]
+    assert "at 95% and horizon 1 only" in command(f"forecast old.csv {CHAMPION} --horizon 5", 2)[1]
+    assert "fitted on prices" in command(f"forecast old.csv {CHAMPION} --kind diff", 2)[1]
+    assert "Registered: risk" in command("forecast old.csv --model models:/nope@champion", 2)[1]
+
+
+@pytest.mark.usefixtures("no_pictures", "wide")
+def test_the_daily_job_takes_weights_and_columns_from_the_model(command):
+    for choice in ("--weights A=0.7,C=0.3", "--column B --kind diff"):
+        result, _ = command(f"run wide.csv {SMALL} {choice} --name risk --replace --json")
+        assert command(f"forecast wide.csv {CHAMPION} --json")[0] == result["forecast"]
+
+
+@pytest.mark.usefixtures("no_pictures", "wide")
+def test_a_study_file_with_each_column(command, tmp_path):
+    text = (
+        'models = ["garch"]\ntrials = 9\nconfidence = 95\n[data]\nfiles = "wide.csv"\neach = true'
+    )
+    (tmp_path / "study.toml").write_text(text)
+    result, _ = command("run study.toml --trials 1 --json")
+    assert [outcome["series"] for outcome in result["outcomes"]] == ["A", "B", "C"]
+    assert result["models"][0]["trials"] == 1
+    assert "wide-C-var95-1d" in command("run study.toml --trials 1")[0]
+    assert len(list(tmp_path.glob("reports/*.html"))) == 3
+
+
+def test_forecast_gives_the_librarys_number(command, prices):
+    result, _ = command("forecast prices.csv --horizon 10 --json")
+    expected = skvar.forecast(skvar.EnsembleVaR(), skvar.to_returns(prices), horizon=10)
+    assert [result["VaR"], result["ES"]] == pytest.approx(expected.tolist(), rel=1e-6)
+    assert result["as_of"] == str(prices.index[-1].date())
+
+
+@pytest.mark.usefixtures("wide")
+def test_levels_are_ordered_and_contributions_sum_to_each(command):
+    line = "forecast wide.csv --model caviar --weights A=1.2,B=-0.2 --confidence 99,95,98.9"
+    levels = command(f"{line} --json")[0]["levels"]
+    assert [level["confidence"] for level in levels] == [0.95, 0.989, 0.99]
+    for measure in ("VaR", "ES"):
+        risks = [level[measure] for level in levels]
+        sums = [sum(a[f"component_{measure}"] for a in lv["contributions"]) for lv in levels]
+        assert risks == sorted(risks) == pytest.approx(sums)
+    assert "share of ES" in command(line)[0]
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("forecast prices.csv --model nope", "There is no model 'nope'"),
+        ("forecast prices.csv --model garch --confidence 99.99", "Too few"),
+        ("forecast prices.csv --model garch --kind diff --value 5", "money already"),
+        ("forecast prices.csv --model models:/risk", "no model address"),
+        (f"forecast prices.csv {CHAMPION} --store nowhere", "There is no store"),
+        ("run prices.csv --confidence 99.9", "Too few returns to tune and backtest"),
+        ("run prices.csv --name a:b", "name: use up to"),
+        ("run prices.csv --each --weights equal", "no weights"),
+        ("run prices.csv --models ewma --store prices.csv", "is a file"),
+        ("run missing.toml", "missing.toml"),
+        ("ui --store nowhere", "There is no store"),
+    ],
+)
+def test_bad_input_gives_one_message(command, line, message):
+    out, err = command(line, 2)
+    assert message in err
+    assert not out
+
+
+def test_forecast_by_name_loads_no_tracking_library():
+    script = (
+        "import sys; from skvar.cli import main; assert main(['forecast', 'prices.csv']) == 0;"
+        "assert not {'mlflow', 'optuna', 'matplotlib', 'skops', 'lightgbm'} & set(sys.modules)"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr

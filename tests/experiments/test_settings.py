@@ -1,0 +1,113 @@
+"""The catalogue, search spaces and study files."""
+
+import inspect
+
+import pytest
+from sklearn.pipeline import make_pipeline
+
+import skvar
+from skvar.core._reach import parts
+from skvar.data._returns import known_rows, split_xy
+from skvar.experiments import Study, _trust, read_study
+from skvar.experiments._catalogue import CATALOGUE, default_model, model_name
+from skvar.experiments._space import Range, _check_values, describe
+from skvar.experiments._study import candidates
+from tests.support import ROOT, garch_returns
+
+EXPORTED = [
+    item
+    for item in map(skvar.__getattr__, skvar.__all__)
+    if inspect.isclass(item) and hasattr(item, "predict_risk") and item is not skvar.MultiQuantile
+]
+
+
+@pytest.mark.parametrize("estimator", EXPORTED)
+def test_every_exported_model_is_in_the_catalogue_under_its_class_name(estimator):
+    assert estimator in map(type, parts(default_model(estimator.__name__)))
+
+
+@pytest.mark.parametrize("name", CATALOGUE)
+def test_each_model_has_a_valid_space_and_survives_the_registry(name):
+    model, space = default_model(name), CATALOGUE[name][1]
+    assert space
+    for key, values in space.items():
+        _check_values(model, key, values)
+    rows = known_rows(garch_returns(600))
+    model.fit(*split_xy(rows, 1))
+    loaded = _trust.loads("test", _trust.dumps("test", {"model": model}))["model"]
+    assert skvar.predict_risk(loaded, rows).equals(skvar.predict_risk(model, rows))
+    assert describe(loaded) == describe(model)
+
+
+def test_names_forgive_case_and_punctuation_but_not_spelling():
+    assert [model_name(n) for n in ("GARCH", "quantile-linear", "FHS")] == [
+        "garch",
+        "linear",
+        "filtered",
+    ]
+    with pytest.raises(ValueError, match="Did you mean garch"):
+        model_name("garhc")
+
+
+def test_a_written_space_replaces_the_models_own_and_a_single_value_is_fixed():
+    space = {"lags": {"low": 1, "high": 3}, "windows": [[5], [5, 22]], "l2": 0.01}
+    (found,) = candidates(Study(models=["linear"], spaces={"QuantileLinear": space}))
+    assert found.space == {"lags": Range(1, 3), "windows": [(5,), (5, 22)]}
+    assert found.build({"lags": 2}).get_params()["model__l2"] == 0.01
+
+
+def test_an_ambiguous_parameter_asks_for_its_full_name():
+    twice = make_pipeline(skvar.LagFeatures(), skvar.LagFeatures(), skvar.QuantileLinear())
+    with pytest.raises(ValueError, match="lagfeatures-1__lags, lagfeatures-2__lags"):
+        Study(models={"mine": twice}, spaces={"mine": {"lags": [1, 2]}})
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("trails = 5", "no setting 'trails'. Did you mean trials"),
+        ("trials = 0", "trials: this should be greater than or equal to 1"),
+        ("trials = true", "trials: this should be a valid integer"),
+        ("quantile = 0.99", "write quantile=0.01"),
+        ("confidence = 0.01", "write 99 or 0.99"),
+        ("confidence = nan", "write 99 or 0.99"),
+        ("confidence = 99\nquantile = 0.01", "not both"),
+        ("horizon = [1, 0]", "horizon: this should be greater"),
+        ("models = []", "models: "),
+        ('models = ["garhc"]', "Did you mean garch"),
+        ('name = "a/b"', "name: use up to 100 letters"),
+        ('data = "prices.csv"', "data: this must be a table"),
+        ('[data]\nfile = "a.csv"', "data: there is no setting 'file'. Did you mean files"),
+        ("[splits]\nbacktest = 30", "splits.backtest: this should be less than 1"),
+        ("[spaces.forest]\nlags = 1", "not among the study's models"),
+        ("[spaces.garch]\nasymetric = true", "spaces.garch.asymetric: .* Did you mean asymmetric"),
+        ('[spaces.garch]\ndistribution = ["t", "cauchy"]', "spaces.garch.distribution: .*cauchy"),
+        ("[spaces.garch]\nquantile = [0.01]", "the study itself sets the level"),
+        ("[spaces.ewma]\ndecay = {low = 0.9, high = 1.5}", "spaces.ewma.decay: .*1.5"),
+        ("[spaces.ewma]\ndecay = {low = 0.9, high = 0.8}", "low must be below high"),
+        ("[spaces.ewma]\ndecay = {min = 0.9}", "write a range as"),
+        ("format = 2", "format 2; this skvar reads up to 1"),
+        ("trials = ", "study.toml: Invalid value"),
+    ],
+)
+def test_a_fault_in_a_study_file_is_named(tmp_path, text, message):
+    (tmp_path / "study.toml").write_text(text)
+    with pytest.raises(ValueError, match=message):
+        read_study(tmp_path / "study.toml")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_paths_are_relative_to_the_file_and_overrides_win(tmp_path, encoding):
+    (tmp_path / "vix.csv").touch()
+    text = 'confidence = "97.5%"\ntrials = 3\n[data]\nfiles = "a.csv"\n'
+    text += 'exog = ["vix.csv:close", "volume"]'
+    (tmp_path / "study.toml").write_text(text + "\n[spaces.ewma]\ndecay = 0.9", encoding=encoding)
+    study = read_study(tmp_path / "study.toml", models=["garch"], data={"kind": "prices"})
+    assert (study.quantile, study.trials, list(study.models)) == ([0.025], 3, ["garch"])
+    assert (study.data.files, study.data.kind) == ([str(tmp_path / "a.csv")], "prices")
+    assert study.data.exog == [str(tmp_path / "vix.csv:close"), "volume"]
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "experiments" / "studies").glob("*.toml")))
+def test_the_shipped_studies_are_valid(path):
+    assert candidates(read_study(path))
