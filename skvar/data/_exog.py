@@ -53,6 +53,17 @@ def as_of(series: Sequence[pd.Series], index: pd.Index) -> pd.DataFrame:
     return pd.concat([_known_at(one, index) for one in series], axis=1)
 
 
+def latest_start(exog: pd.DataFrame) -> tuple[str, int]:
+    """The series that starts last, and the number of rows before it does."""
+    unknown = exog.isna().sum()
+    if unknown.max() == len(exog):
+        raise ValueError(
+            f"The exogenous series {unknown.idxmax()!r} has no value on or before "
+            f"{row_label(exog.index[-1])}, and later values are never used."
+        )
+    return unknown.idxmax(), int(unknown.max())
+
+
 def _known_at(series: pd.Series, index: pd.Index) -> pd.Series:
     dated = isinstance(index, pd.DatetimeIndex)
     if dated != isinstance(series.index, pd.DatetimeIndex):

@@ -35,6 +35,8 @@ class Grid:
 
     Attributes
     ----------
+    delimiter : str
+        What stands between cells in `content`. It may be set until the first row is cut.
     lines : array
         Each row's line in the file.
     separator : str or None

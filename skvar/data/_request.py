@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from skvar.core._checks import check_choice, row_label
+from skvar.core._checks import check_choice
 from skvar.core._exceptions import DataWarning
 from skvar.data._aligning import aligned_returns, shared_rows
-from skvar.data._exog import as_of, exog_in_file, own_exog
+from skvar.data._exog import as_of, exog_in_file, latest_start, own_exog
 from skvar.data._kinds import KINDS, MONEY, detect_kind
 from skvar.data._options import ReadOptions
 from skvar.data._prices import renumbered, with_values
@@ -124,9 +124,7 @@ class Request:
             what += f", weights summing to {weights.sum():.6g}"
         if (exog := self._exog(kept, returns.index)) is not None:
             what += f", with exogenous {listed(exog.columns)}"
-            latest, start = exog.isna().sum().idxmax(), exog.isna().sum().max()
-            if start == len(exog):
-                raise ValueError(f"{latest!r} has no value on or before {row_label(shared[-1])}.")
+            latest, start = latest_start(exog)
             if start:
                 dropped.append(f"{counted(start, 'row')} before {latest!r} starts")
             shared, returns, exog = shared[start:], returns[start:], renumbered(exog[start:])
