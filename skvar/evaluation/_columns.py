@@ -11,7 +11,7 @@ _PHRASES = {
     r"\bp ?[&n/] ?l\b|\bprofits?( and| ?&| ?/)? ?loss(es)?\b": " pnl ",
     r"\bconditional (value at risk|var)\b": " es ",
     r"\b(expected ?)?shortfall\b|\bexpected tail loss\b": " es ",
-    r"\bvalue ?at ?risk\b": " var ",
+    r"\bvalue ?at ?risk\b|\bva r\b": " var ",
 }
 _ES = {"es", "cvar", "tvar", "avar", "etl", "cte"}
 _VAR = {"var", "quantile"}

@@ -156,7 +156,7 @@ def test_the_report_leads_with_the_forecast_that_has_no_outcome_yet(run):
     page = Path("desk-backtest.html").read_text(encoding="utf-8")
     assert (status, "warning" in err) == (0, False)
     assert "kupiec" in out
-    assert "Next day, as of 2007-09-07" in page
+    assert "Next day, as of <time>2007-09-07" in page
     assert ">60,000<" in page
 
 
