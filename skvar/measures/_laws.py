@@ -124,7 +124,7 @@ def outward_integral(
         return 0.0
     reach = (end - start) / step
     with np.errstate(all="ignore"):
-        area = quad(
+        area, error, *_ = quad(
             lambda count: function(start + step * count),
             0,
             reach if reach < 100 else np.inf,
@@ -132,7 +132,12 @@ def outward_integral(
             epsrel=1e-11,
             limit=200,
             full_output=True,  # or it warns when rounding keeps it just short of that precision
-        )[0]
+        )
+    if not error <= 1e-4 * area:
+        raise ValueError(
+            f"The distribution cannot be integrated accurately beyond {start:g}. "
+            "Pass a large sample of it instead."
+        )
     return abs(step) * area
 
 

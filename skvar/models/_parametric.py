@@ -36,7 +36,8 @@ class ParametricVaR(ReturnsEstimator):
         The tail probability.
     distribution : {"normal", "t", "cornish_fisher"}, default="normal"
         `"cornish_fisher"` corrects the normal for each window's skewness and kurtosis, and is
-        rearranged where the expansion is not monotone. It warns of moments beyond its reach.
+        rearranged where the expansion is not monotone. `fit` warns if the latest window's
+        moments are beyond its reach.
     window : int or None, default=250
         The number of returns. None uses all of them up to each row.
     mean : {"zero", "estimated"}, default="zero"
@@ -91,6 +92,8 @@ class ParametricVaR(ReturnsEstimator):
             self.dof_ = float(self.dof)
         elif self.distribution == "t":
             self.dof_ = _likeliest_dof(self._shocks(self._training_returns(rows, y)))
+        elif self.distribution == "cornish_fisher":
+            _warn_if_broken_down(*self._moments(self._training_returns(rows, y))[2:, -1])
 
     def _moments(self, returns: Floats) -> Floats:
         moments = rolling_moments(as_kernel_array(returns), int(self.window or len(returns)))
@@ -109,7 +112,6 @@ class ParametricVaR(ReturnsEstimator):
         returns = self._returns(rows, warm_up=self.window or 1)
         mean, deviation, skewness, kurtosis = self._moments(returns)[:, -len(rows) :]
         if self.distribution == "cornish_fisher":
-            _warn_if_broken_down(skewness, kurtosis)
             bound, tail_mean = cornish_fisher_tail(self.quantile, skewness, kurtosis)
         elif self.distribution == "t":
             bound, tail_mean = student_tail(self.quantile, self.dof_)
@@ -119,11 +121,11 @@ class ParametricVaR(ReturnsEstimator):
         return drift + spread * bound, drift + spread * tail_mean
 
 
-def _warn_if_broken_down(skewness: Floats, kurtosis: Floats) -> None:
-    if (cornish_fisher_deviation(skewness, kurtosis) > 3).any():
+def _warn_if_broken_down(skewness: float, kurtosis: float) -> None:
+    if cornish_fisher_deviation(skewness, kurtosis) > 3:
         warnings.warn(
-            "Some windows have too high a kurtosis for the Cornish-Fisher expansion, whose spread "
-            'is then over three times that of the returns. Use distribution="t".',
+            f"The latest window has too high a kurtosis for Cornish-Fisher: at {kurtosis:.0f}, the "
+            'expansion is over three times as wide as the returns. Use distribution="t".',
             SkvarWarning,
             stacklevel=4,
         )

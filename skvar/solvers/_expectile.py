@@ -39,7 +39,8 @@ def fit_expectile(
     for _ in range(200):
         rows = design[heavy]
         extra = (1 - 2 * small) * rows.T
-        target = np.linalg.lstsq(gram + extra @ rows, moment + extra @ y[heavy], rcond=1e-14)[0]
+        hessian, right = gram + extra @ rows, moment + extra @ y[heavy]
+        target = np.linalg.lstsq(hessian, right, rcond=1e-14)[0].astype(np.float64, copy=False)
         new_loss, new_heavy = evaluate(target)
         # A residual of zero may change sides for ever, with no change in the loss.
         if np.array_equal(new_heavy, heavy) or abs(new_loss - loss) <= 1e-14 * loss:

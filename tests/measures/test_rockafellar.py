@@ -46,5 +46,5 @@ def test_constant_sample():
     "options", [{"bandwidth": 1}, {"kernel": True, "bandwidth": 0}, {"kernel": "box"}]
 )
 def test_bad_options(options):
-    with pytest.raises(ValueError, match="kernel|bandwidth"):
+    with pytest.raises(ValueError, match=r"kernel|bandwidth"):
         rockafellar_uryasev([1, 2, 3], **options)

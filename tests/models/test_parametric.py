@@ -23,7 +23,6 @@ def test_rolling_moments_match_scipy(window, seed):
         assert moments[:, end - 1] == pytest.approx(expected, abs=1e-8)
 
 
-@pytest.mark.filterwarnings("ignore:Some windows")
 def test_a_crash_leaves_no_trace_once_out_of_the_window(returns):
     crashed = returns.copy()
     crashed.iloc[100] = -1e9
