@@ -29,3 +29,11 @@ def panel() -> dict[str, pd.Series]:
     """Every series of the panel but WTI, whose negative price has no return."""
     names = sorted(path.stem for path in data_path("panel").glob("*.csv"))
     return {name: panel_returns(name) for name in names if name != "cmd_wti"}
+
+
+def markdown(table: pd.DataFrame) -> str:
+    """A table as Markdown, its index first."""
+    table = table.reset_index()
+    lines = [table.columns, ["---"] * table.shape[1], *table.itertuples(index=False)]
+    cells = ([f"{c:.5g}" if isinstance(c, float) else str(c) for c in line] for line in lines)
+    return "\n".join(f"| {' | '.join(line)} |" for line in cells)

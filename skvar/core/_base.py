@@ -115,8 +115,16 @@ class ReturnsEstimator(MemoryMixin, RiskEstimator):
         return self
 
     def _training_returns(self, rows: Rows, y: Floats) -> Floats:
-        """Every one-period return in the training data: at horizon 1, `y` adds the latest."""
-        return np.append(rows.values[:, 0], y[-1]) if self.horizon == 1 else rows.returns
+        """Every one-period return in the training data: those of `X`, then those only in `y`."""
+        returns, horizon = rows.returns, self.horizon
+        if horizon == 1:
+            return np.append(returns, y[-1])
+        if len(y) <= horizon:
+            return returns
+        # Consecutive sums differ by the return that enters less the one that leaves.
+        entering = np.diff(y[-horizon - 1 :]) + returns[-horizon:]
+        exact = abs(entering.sum() - y[-1]) <= 1e-9 * np.abs(entering).sum()
+        return np.append(returns, entering) if exact else returns
 
     def _returns(self, rows: Rows, warm_up: int) -> Floats:
         """The remembered returns before `rows`, then those of `rows`: the last `len(rows)`."""

@@ -109,7 +109,8 @@ def walk_forward(
         for start in range(0, len(refits), _RUN_LENGTH)
     )
     result = pd.concat([run.risk for run in runs]).set_axis(known.index[walk.first + horizon :])
-    result.insert(0, "realized", y.to_numpy()[walk.first :])
+    levels = result.columns.nlevels  # two for several quantiles at once
+    result.insert(0, "realized" if levels == 1 else ("realized", ""), y.to_numpy()[walk.first :])
     failures = {known.index[row]: cause for run in runs for row, cause in run.failures.items()}
     result.attrs = {"quantile": quantile_of(model), "horizon": horizon}
     result.attrs["failed_refits"] = [row_label(label) for label in failures]

@@ -1,0 +1,54 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.linear_model import LinearRegression
+from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+import skvar
+
+INDEXES = {
+    "naive": lambda dates: dates,
+    "zoned": lambda dates: dates.tz_localize("America/New_York"),
+    "periods": lambda dates: dates.to_period("D"),
+    "text": lambda dates: dates.strftime("%Y-%m-%d"),
+    "date objects": lambda dates: pd.Index(dates.date),
+}
+
+
+@pytest.mark.parametrize("form", INDEXES)
+def test_dated_rows_use_only_earlier_training_rows(returns, form):
+    expected = -returns.rolling(100).min()[500:510]
+    X, y = skvar.make_xy(returns.set_axis(INDEXES[form](returns.index)))
+    assert_allclose(-skvar.HistoricalVaR(window=100).fit(X, y).predict(X[500:510]), expected)
+
+
+def test_a_leading_zero_does_not_make_new_rows_a_replay(returns):
+    values = np.append(0.0, returns)[:, None]
+    model = skvar.HistoricalVaR().fit(values[:-1], values[1:, 0])
+    assert model.predict([[0.0]])[0] < -0.01
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_short_input_long_after_training_warns(returns):
+    X, y = skvar.make_xy(returns)
+    model = skvar.HistoricalVaR().fit(X[:500], y[:500])
+    model.predict(X[502:510])
+    model.predict(X[900:1200])
+    with pytest.warns(skvar.SkvarWarning, match="too few to warm up"):
+        model.predict(X[900:910])
+
+
+def test_predict_risk_reaches_through_searches_and_array_steps(returns):
+    X, y = skvar.make_xy(returns)
+    pipeline = make_pipeline(skvar.LagFeatures(), StandardScaler(), skvar.QuantileLinear())
+    search = GridSearchCV(pipeline, {"lagfeatures__lags": [1, 2]}, cv=TimeSeriesSplit(3))
+    with pytest.raises(ValueError, match="fit it first"):
+        skvar.predict_risk(search, X)
+    risk = skvar.predict_risk(search.fit(X, y), returns)
+    assert risk.index.equals(returns.index)
+    assert_allclose(risk.VaR, -search.predict(returns.to_frame()))
+    with pytest.raises(TypeError, match="LinearRegression gives no VaR"):
+        skvar.predict_risk(LinearRegression().fit(X, y), X)

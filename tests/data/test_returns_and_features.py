@@ -1,0 +1,87 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import skvar
+
+DAYS = pd.bdate_range("2020-04-17", periods=4)
+
+
+def test_three_kinds_of_return():
+    prices = pd.Series([100.0, 110, 99, 120], DAYS)
+    assert_allclose(skvar.to_returns(prices), prices.pct_change()[1:])
+    assert_allclose(skvar.to_returns(prices, "log"), np.log(prices).diff()[1:])
+    assert skvar.to_returns(prices, "diff").to_dict() == prices.diff()[1:].to_dict()
+
+
+def test_a_negative_price_is_named_and_differences_offered():
+    with pytest.raises(ValueError, match=r"2020-04-20 is -37\.63.*diff"):
+        skvar.to_returns(pd.Series([18.27, -37.63, 10.01], DAYS[:3]))
+
+
+def test_prices_are_aligned_before_returns_are_taken():
+    prices = pd.DataFrame({"a": [1.0, 2, 4, 8], "b": [1.0, np.nan, 3, 6]}, DAYS)
+    with pytest.warns(skvar.SkvarWarning, match="2020-04-20"):
+        assert skvar.to_returns(prices).to_numpy().tolist() == [[3, 2], [1, 1]]
+
+
+def test_weights_by_name_or_position():
+    returns = pd.DataFrame({"a": [1.0, 2], "b": [10.0, 20], "c": [np.nan, 0]})
+    assert skvar.portfolio_returns(returns, {"b": -1, "a": 2}).tolist() == [-8, -16]
+    assert skvar.portfolio_returns(returns[["a", "b"]], [2, -1]).tolist() == [-8, -16]
+    for weights, cause in [({"z": 1}, "'z'"), ([1, 1], "2 weights for 3"), ({"c": 1}, "NaN")]:
+        with pytest.raises(ValueError, match=cause):
+            skvar.portfolio_returns(returns, weights)
+    with pytest.raises(ValueError, match="need weights"):
+        skvar.make_xy(returns)
+
+
+def test_exogenous_values_never_come_from_a_later_date():
+    returns = pd.Series([1.0, -2, 3, 4], DAYS, name="r")
+    vix = pd.Series([10.0, 30], DAYS[[0, 2]], name="vix")
+    X, y = skvar.make_xy(returns, exog=vix)
+    assert X.to_dict("list") == {"r": [1, -2, 3], "vix": [10, 10, 30]}
+    assert y.tolist() == [-2, 3, 4]
+    with pytest.raises(ValueError, match="no value on or before 2020-04-17"):
+        skvar.make_xy(returns, exog=vix[1:])
+    with pytest.raises(ValueError, match="dates"):
+        skvar.make_xy(returns, exog=pd.Series([1.0, 2, 3]))
+
+
+def test_prices_given_as_returns_warn(returns):
+    with pytest.warns(skvar.SkvarWarning, match="look like prices"):
+        skvar.make_xy((1 + returns).cumprod())
+
+
+def test_features_match_pandas(returns):
+    volume = pd.Series(np.arange(1.0, len(returns) + 1), returns.index)
+    X = pd.DataFrame({"r": returns, "Volume": volume, "vix": 20.0})
+    step = skvar.LagFeatures(
+        lags=2,
+        transforms=["squared", "absolute", "downside"],
+        windows=[5],
+        decays=[0.9],
+        downside_decays=[0.8],
+    )
+    expected = {"return_lag0": returns}
+    forms = {"squared": returns**2, "absolute": returns.abs(), "downside": (-returns).clip(lower=0)}
+    for name, values in forms.items():
+        expected |= {f"{name}_lag{lag}": values.shift(lag, fill_value=0) for lag in (0, 1)}
+    expected["realized_vol_5"] = forms["squared"].rolling(5, min_periods=1).mean() ** 0.5
+    expected["ewma_vol_0.9"] = forms["squared"].ewm(alpha=0.1).mean() ** 0.5
+    expected["downside_vol_0.8"] = (forms["downside"] ** 2).ewm(alpha=0.2).mean() ** 0.5
+    expected["log_Volume"] = np.log(volume)
+    expected["log_Volume_change"] = np.log(volume).diff().fillna(0)
+    expected = pd.DataFrame(expected).assign(vix=20.0)
+    pd.testing.assert_frame_equal(step.fit_transform(X), expected)
+    pd.testing.assert_frame_equal(step.fit(X[:900]).transform(X[900:]), expected[900:])
+    assert step.get_feature_names_out().tolist() == expected.columns.tolist()
+
+
+def test_an_unreported_volume_keeps_the_last():
+    X = pd.DataFrame({"r": [1.0, 2, 3], "v": [np.e, 0, np.e**3]})
+    features = skvar.LagFeatures(volume="v").fit_transform(X)
+    assert_allclose(features[["log_v", "log_v_change"]], [[1, 0], [1, 0], [3, 2]])
+    with pytest.raises(ValueError, match="volume='w'"):
+        skvar.LagFeatures(volume="w").fit(X)
