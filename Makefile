@@ -1,0 +1,37 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+.PHONY: run ui dev lint test benchmarks
+
+# The main job. Pass a file or options as in: make run ARGS="prices.csv --confidence 97.5"
+run: $(VENV)/.installed
+	$(BIN)/skvar run $(ARGS)
+
+ui: $(VENV)/.installed
+	$(BIN)/skvar ui $(ARGS)
+
+dev: $(VENV)/.installed-dev
+
+lint: dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+test: dev
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile $(ARGS)
+
+benchmarks: dev
+	$(BIN)/python -m experiments.benchmarks $(ARGS)
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@ $(VENV)/.installed

@@ -1,0 +1,45 @@
+"""Every code block of the manual runs."""
+
+import re
+import shlex
+import tomllib
+
+import pytest
+
+import skvar
+from skvar.cli import main
+from tests.support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page):
+    return re.findall(r"^```(\w*)\n(.*?)^```$", page.read_text(), re.M | re.S)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_code_blocks_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    skvar.data.load_sp500().set_axis(["close"], axis=1).to_csv("prices.csv")
+    names = {"__name__": "manual"}
+    for language, code in blocks(page):
+        assert language in ("python", "sh", "toml", "text")
+        if language == "python":
+            exec(compile(code, page.name, "exec"), names)
+        elif language == "toml":
+            assert tomllib.loads(code)
+            (tmp_path / "study.toml").write_text(code)
+        elif language == "sh":
+            for line in code.replace("\\\n", " ").splitlines():
+                program, *arguments = shlex.split(line, comments=True) or ["#"]
+                # .ci/run itself installs the package and runs make.
+                assert program in ("skvar", "pip", "make", "#"), line
+                if program == "skvar":
+                    assert main(arguments) == 0, line
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
