@@ -12,6 +12,7 @@ from skvar.experiments._space import Range, Space, suggestion
 RECOMMENDED = "ensemble"
 DEFAULT_MODELS = (
     RECOMMENDED,
+    "pooled",
     "historical",
     "parametric",
     "ewma",
@@ -50,7 +51,8 @@ _BOOSTING: Space = {
 
 # Builders, so that only the model asked for is imported.
 CATALOGUE: dict[str, tuple[Callable[[], Any], Space]] = {
-    "ensemble": (lambda: skvar.EnsembleVaR(), {"combine": ["mean", "trimmed"]}),
+    "ensemble": (lambda: skvar.EnsembleVaR(), {"combine": ["mean", "trimmed", "learned"]}),
+    "pooled": (lambda: skvar.PooledVaR(), {}),  # it has no settings
     "historical": (
         lambda: skvar.HistoricalVaR(),
         {
@@ -86,11 +88,15 @@ CATALOGUE: dict[str, tuple[Callable[[], Any], Space]] = {
     ),
     "caviar": (
         lambda: skvar.CAViaR(),
-        {"specification": ["asymmetric_slope", "symmetric", "indirect_garch", "adaptive"]},
+        {
+            "specification": ["asymmetric_slope", "symmetric", "indirect_garch", "adaptive"],
+            "positive": [False, True],
+            "anchor": [None, 0.05],
+        },
     ),
     "expectile": (
         lambda: _on_features(skvar.ExpectileRegressor()),
-        {**_FEATURES, "l2": [0.0, 0.01, 0.1, 1.0]},
+        {**_FEATURES, "l2": [0.0, 0.001, 0.01, 0.1]},
     ),
     "care": (
         lambda: skvar.CARE(),
@@ -108,7 +114,7 @@ CATALOGUE: dict[str, tuple[Callable[[], Any], Space]] = {
     ),
     "conformal": (
         lambda: skvar.ConformalVaR(skvar.GARCHVaR()),
-        {"rate": Range(0.001, 0.05, log=True)},
+        {"rate": Range(0.002, 0.1, log=True)},
     ),
 }
 

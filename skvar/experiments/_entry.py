@@ -4,6 +4,9 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
+from skvar.experiments._catalogue import RECOMMENDED
 from skvar.experiments._space import Candidate, describe
 
 
@@ -67,9 +70,17 @@ def tuned_entry(candidate: Candidate, trials: list[Trial]) -> Entry:
     complete = [trial for trial in trials if trial.state == "complete"]
     if not complete:
         return Entry(name, name, candidate.estimator, {}, trials, error=errors[0])
+    if name == RECOMMENDED:  # its defaults hold on many markets, so one must be clear against them
+        complete[1:] = [trial for trial in complete[1:] if _wins_every_fold(trial, complete[0])]
     best = min(complete, key=lambda trial: trial.loss).params
     doubts = [f"{len(errors)} of {len(trials)} trials failed. The first: {e}" for e in errors[:1]]
     return Entry(name, name, candidate.build(best), plain(best), trials, doubts)
+
+
+def _wins_every_fold(trial: Trial, rival: Trial) -> bool:
+    """The folds are of one size, so running means times their counts are running sums."""
+    lead = np.subtract(rival.losses, trial.losses) * np.arange(1, len(trial.losses) + 1)
+    return bool((np.diff(lead, prepend=0) > 0).all())
 
 
 def plain(params: dict[str, Any]) -> dict[str, Any]:

@@ -29,7 +29,7 @@ def test_every_exported_model_is_in_the_catalogue_under_its_class_name(estimator
 @pytest.mark.parametrize("name", CATALOGUE)
 def test_each_model_has_a_valid_space_and_survives_the_registry(name):
     model, space = default_model(name), CATALOGUE[name][1]
-    assert space
+    assert space or set(model.get_params()) == {"quantile", "horizon"}
     for key, values in space.items():
         _check_values(model, key, values)
     rows = known_rows(garch_returns(600))

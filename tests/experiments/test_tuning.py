@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 import skvar
 from skvar.experiments import Study
 from skvar.experiments._champion import choose
+from skvar.experiments._entry import Trial, tuned_entry
 from skvar.experiments._journal import Journal
 from skvar.experiments._pool import Call, Driver, workers
 from skvar.experiments._space import describe
@@ -90,6 +91,16 @@ def test_the_seed_decides_the_trials(tmp_path):
         for number, seed in enumerate([1, 1, 2])
     )
     assert first == again != other
+
+
+@pytest.mark.parametrize(
+    ("model", "running", "winner"),
+    [("ensemble", [0.5, 0.9], 0), ("ensemble", [0.9, 0.9], 1), ("garch", [0.5, 0.9], 1)],
+)
+def test_the_ensemble_keeps_its_defaults_unless_they_lose_every_fold(model, running, winner):
+    (candidate,) = candidates(Study(models=[model]))
+    trials = [Trial({}, "complete", [1.0, 1.0]), Trial(candidate.defaults(), "complete", running)]
+    assert tuned_entry(candidate, trials).params == trials[winner].params
 
 
 def test_a_journal_survives_a_half_written_line_and_forgets_other_inputs(tmp_path):
