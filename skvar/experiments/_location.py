@@ -94,12 +94,23 @@ def _create(database: Path, artifacts: str) -> None:
     """Build the tables aside, since a kill amid MLflow's migrations leaves a broken file."""
     from skvar.experiments._mlflow import mlflow  # noqa: F401, I001
     from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+    from sqlalchemy import Connection, Engine, event
 
     for leftover in database.parent.glob("unfinished-*.sqlite*"):
         leftover.unlink()
     draft = database.with_name(f"unfinished-{os.urandom(4).hex()}.sqlite")
-    SqlAlchemyStore(_sqlite_uri(draft), artifacts).engine.dispose()
-    _follow_move(draft, artifacts)
+
+    def without_syncing(connection: Connection) -> None:
+        """Most of the time would go on waiting for the disk, for a file that nobody reads yet."""
+        if str(connection.engine.url.database).endswith(draft.name):
+            connection.connection.cursor().execute("PRAGMA synchronous = OFF")
+
+    event.listen(Engine, "engine_connect", without_syncing)
+    try:
+        SqlAlchemyStore(_sqlite_uri(draft), artifacts).engine.dispose()
+    finally:
+        event.remove(Engine, "engine_connect", without_syncing)
+    _follow_move(draft, artifacts)  # an ordinary commit, which syncs the whole file
     draft.replace(database)
 
 
