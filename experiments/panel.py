@@ -73,7 +73,7 @@ def of_model(label: str, model: Any, series: dict[str, pd.Series]) -> Iterator[d
 
 def summary(records: list[dict[str, Any]]) -> pd.DataFrame:
     """A row a model: at each level, its standing against the baseline on the same series."""
-    table = pd.DataFrame(records).set_index(["model", "level", "series"])
+    table = pd.DataFrame(records).set_index(["model", "level", "series"]).sort_index()
     table["ratio"] = table["pinball"] / table.loc[BASELINE, "pinball"]
     rows: dict[str, dict[str, float]] = {}
     for (model, level), part in table.groupby(["model", "level"]):
