@@ -115,11 +115,11 @@ def _data_for(model: "Forecaster", args: argparse.Namespace) -> "LoadedReturns":
     # The model's own column and kind come first, but a file may name or hold them otherwise.
     columns = [args.column] if args.column or weights else [model.assets, None]
     kinds = [args.kind or model.kind] if args.kind or model.in_money else [None, model.kind]
-    attempts = [{"columns": c, "kind": k} for c in columns for k in kinds]
-    for attempt in [] if "-" in args.files else attempts[:-1]:
+    *hopes, last = [partial(read, columns=c, kind=k) for c in columns for k in kinds]
+    for attempt in [] if "-" in args.files else hopes:  # standard input can be read only once
         with suppress(ValueError):
-            return read(**attempt)
-    return read(**attempts[-1])
+            return attempt()
+    return last()
 
 
 def _rows_for(model: "Forecaster", data: "LoadedReturns") -> Any:

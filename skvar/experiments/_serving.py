@@ -1,5 +1,6 @@
 """The registered VaR model. Saved models name this module as their loader: it may not move."""
 
+import sys
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -134,4 +135,9 @@ def _agree(known: Floats, given: Floats) -> bool:
 
 
 def _load_pyfunc(path: str) -> Forecaster:
+    # MLflow has put the model's copy of skvar first on the path. If another is in use here,
+    # worker processes started later must not pick up that copy instead.
+    copy = Path(path).parents[1] / "code"
+    if not Path(__file__).is_relative_to(copy):
+        sys.path[:] = [folder for folder in sys.path if Path(folder) != copy]
     return Forecaster.from_bytes(Path(path).read_bytes())

@@ -67,7 +67,6 @@ class Store:
                 return self.client.create_experiment(
                     name,
                     artifact_location=root and f"{root}/{os.urandom(6).hex()}",
-                    # Without this the UI opens on its pages for language models.
                     tags={"mlflow.experimentKind": "custom_model_development"},
                 )
             except MlflowException:  # another process may have come first

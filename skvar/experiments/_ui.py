@@ -12,6 +12,8 @@ from contextlib import suppress
 from skvar.experiments._location import locate, prepare
 
 _HOST = "127.0.0.1"
+# The front page is for language models.
+_PAGE = "#/experiments?workflowType=machine_learning"
 _PORTS = range(5000, 5100)
 
 
@@ -36,7 +38,7 @@ def serve_ui(store: str | None, port: int | None, announce: Callable[[str], None
         while server.poll() is None and not _is_listening(port):
             time.sleep(0.2)
         if server.poll() is None:
-            announce(f"The MLflow UI is at http://{_HOST}:{port} (Ctrl-C stops it).")
+            announce(f"The MLflow UI is at http://{_HOST}:{port}/{_PAGE} (Ctrl-C stops it).")
         return server.wait()
     except KeyboardInterrupt:
         return 0

@@ -3,6 +3,7 @@
 import io
 import os
 import shutil
+import sys
 
 import numpy as np
 import pandas as pd
@@ -172,6 +173,7 @@ def test_the_served_model_takes_prices_and_misses_no_day(prices, horizon):
     settings = {"data": {"files": "prices.csv"}, "spaces": {"garch": {"distribution": "t"}}}
     (outcome,) = run(None, horizon=horizon, **settings).outcomes
     model = served()
+    assert not any("mlruns" in folder for folder in sys.path)
     assert model.metadata.signature.inputs.input_names() == ["date", "close"]
     for frame in (model.input_example, pd.read_csv("prices.csv"), prices[:-3][::-1].reset_index()):
         last = model.predict(frame).iloc[-1].rename({"date": "as_of"})
