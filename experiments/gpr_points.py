@@ -1,7 +1,8 @@
 """How GPR's error and speed depend on its training points, on the sample book.
 
-Spot alone with 5, 10 and 20 points; then spot and volatility on a 10 x 10 grid that spans half to
-one and a half times today's spot, and volatilities from 10% to 90%.
+Spot alone with 5, 10 and 20 points; then spot and volatility on a 10 x 10 grid. The wide grid spans
+half to one and a half times today's spot, and volatilities from 10% to 90%. It is so coarse that
+the pricer revalues most positions exactly, so it is also run as plain `fit(X, y)`, which cannot.
 """
 
 from typing import Any
@@ -25,16 +26,33 @@ def risk(pnl: Any) -> np.ndarray:
     return np.array([measure(pnl, quantile) for measure in measures for quantile in QUANTILES])
 
 
+def errors(learnt: Any, exact: Any) -> dict[str, float]:
+    return {
+        "risk_error": np.abs(risk(learnt) / risk(exact) - 1).max(),
+        "max_error": np.abs(learnt - exact).max(),
+        "mean_error": np.abs(learnt - exact).mean(),
+    }
+
+
+def plain_grid(book: Book, market: Market, scenarios: pd.DataFrame) -> dict[str, float]:
+    """Errors of processes that see nothing but each underlying's values on the grid."""
+    learnt = np.zeros(len(scenarios))
+    for name in book.underlyings:
+        X = scenarios[[name, f"{name}:volatility"]]
+        axes = [np.linspace(X[column].min(), X[column].max(), 10) for column in X]
+        grid = pd.MultiIndex.from_product(axes, names=X.columns).to_frame(index=False)
+        values = book.value_by_underlying(market, grid)[name]
+        learnt += skvar.GPRPortfolioPricer().fit(grid, values).predict(X)
+    today = book.value(market)
+    return errors(learnt - today, book.value(market, scenarios) - today) | {"priced_exactly": 0}
+
+
 def compare(book: Book, market: Market, scenarios: pd.DataFrame, n_points: Any) -> dict[str, float]:
     """Errors against full revaluation, and both times. GPR's includes its training."""
     pricer = skvar.GPRPortfolioPricer(book, market, n_points)
     today, exact = book.value(market), book.value(market, scenarios)
     seconds = best_time(lambda: pricer.fit(scenarios).predict(scenarios), 3)
-    learnt = pricer.predict(scenarios)
-    return {
-        "risk_error": np.abs(risk(learnt - today) / risk(exact - today) - 1).max(),
-        "max_error": np.abs(learnt - exact).max(),
-        "mean_error": np.abs(learnt - exact).mean(),
+    return errors(pricer.predict(scenarios) - today, exact - today) | {
         "priced_exactly": len(pricer.exact_positions_),
         "gpr_seconds": seconds,
         "full_seconds": best_time(lambda: book.value(market, scenarios), 1),
@@ -62,6 +80,7 @@ def study() -> pd.DataFrame:
         "wide grid": wide_scenarios(market, 10_000),
     }
     rows |= {(case, "10 x 10"): compare(book, market, X, (10, 10)) for case, X in grids.items()}
+    rows["wide grid, values only", "10 x 10"] = plain_grid(book, market, grids["wide grid"])
     return pd.DataFrame(rows).T.rename_axis(["case", "points"])
 
 
@@ -74,7 +93,8 @@ def plot(table: pd.DataFrame) -> Figure:
         error.semilogy(POINTS, 100 * rows["risk_error"], "o-", color=color, label=case)
         speed.plot(POINTS, rows["full_seconds"] / rows["gpr_seconds"], "o-", color=color)
     error.set(title="Largest error in VaR or ES, 90% to 99.9%", ylabel="Percent")
-    speed.set(title="Speed-up on skvar's full revaluation, 100,000 scenarios", ylim=(0, None))
+    speed.set(title="Speed-up on full revaluation, 100,000 scenarios", ylabel="Times")
+    speed.set_ylim(0, 1.15 * speed.get_ylim()[1])
     for ax in (error, speed):
         ax.set(xlabel="Training points for each underlying", xticks=POINTS)
     error.legend()
@@ -83,7 +103,7 @@ def plot(table: pd.DataFrame) -> Figure:
 
 def main() -> None:
     table = study()
-    print(table.to_string(float_format="{:.3g}".format))
+    print(table.to_string(float_format="{:.3g}".format, na_rep=""))
     metrics = {" ".join(key): value for key, value in table.stack().items()}
     log_results(
         "gpr-points", metrics=metrics, tables={"errors": table}, figures={"points": plot(table)}

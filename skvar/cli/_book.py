@@ -75,6 +75,7 @@ def execute(args: argparse.Namespace) -> int:
     """Measure the book's risk, print it, and draw and log it as asked."""
     _check(args)
     from skvar.derivatives import book_risk
+    from skvar.derivatives._scenarios import TRADING_DAYS
 
     book, market = _read(args)
     scenarios, source = _scenarios(args, market)
@@ -87,10 +88,11 @@ def execute(args: argparse.Namespace) -> int:
         n_points=args.points,
         full=not args.no_full,
     )
-    ageing = "aged" if "elapsed" in scenarios else "not aged"
+    days = scenarios["elapsed"].max() * TRADING_DAYS if "elapsed" in scenarios else 0
+    ageing = f"Trading days by which the book is aged: {days:.4g}."
     summary = [
         f"The book is worth {result.value:,.2f}. Positions: {len(book):,}.",
-        f"{len(scenarios):,} {source}, over a {args.horizon}-day horizon; the book is {ageing}.",
+        f"{len(scenarios):,} {source}. {ageing}",
     ]
     if not args.json:
         _print(args, result, summary)
@@ -166,16 +168,18 @@ def _scenarios(args: argparse.Namespace, market: "Market") -> tuple["pd.DataFram
     options = reading_options(args)
     if args.history:
         prices = read_prices(args.history, options=options)
+        note(prices.attrs["summary"])
         scenarios = market.historical(prices, horizon=args.horizon)
         first, last = (str(end).removesuffix(" 00:00:00") for end in scenarios.index[[0, -1]])
-        source = f"historical scenarios ({first} to {last})"
+        source = f"historical {args.horizon}-day scenarios ({first} to {last})"
     elif _is_stress(args):
         scenarios = read_scenarios(_file(args), market, shocks=bool(args.shocks), options=options)
         source = "stress scenarios"
     else:
         count, settings = args.scenarios or _SCENARIOS, _simulation(args)
         scenarios = market.simulate(count, horizon=args.horizon, random_state=args.seed, **settings)
-        source = f"Monte Carlo scenarios ({args.distribution or 'normal'}, seed {args.seed})"
+        law = args.distribution or "normal"
+        source = f"Monte Carlo {args.horizon}-day scenarios ({law}, seed {args.seed})"
     if "elapsed" in scenarios and args.no_ageing:
         raise ValueError("--no-ageing contradicts the column 'elapsed' of the scenarios.")
     if "elapsed" not in scenarios and not args.no_ageing:

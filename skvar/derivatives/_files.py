@@ -1,5 +1,6 @@
 """Books, markets, correlations and scenarios from files."""
 
+import re
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -37,6 +38,7 @@ _MARKET = {
     "dividend_yield": ("div yield", "dividend", "yield"),
     "date": ("as of", "valuation date"),
 }
+_TENOR = re.compile(r"[\d.,]+\s*[A-Za-z]+")
 _TEXT = ("underlying", "type", "exercise", "barrier_type")
 
 
@@ -97,17 +99,14 @@ def read_scenarios(
         For a file that is ambiguous.
     """
     table = read_table(path, options)
-    names = market.underlyings
-    label = next((c for c in table.columns if _is_label(table, c, names)), None)
-    known = ["rate", "elapsed", *(n + end for n in names for end in ("", ":volatility", ":rate"))]
-    factors = {_spelt(column, known): column for column in table.columns if column != label}
-    if not factors:
-        raise ValueError(f"{table.name} moves no factor: its columns are {table.columns}.")
+    label, factors = _scenario_columns(table, market.underlyings)
     frame = pd.DataFrame({factor: table.numbers(column) for factor, column in factors.items()})
-    if shocks:
-        frame = market._shocked(Cells(frame, table.name, _labels(table)))
-    else:
-        frame = _levels(table, frame, factors, market)
+    cells = Cells(frame, table.name, _labels(table))
+    for factor, column in factors.items():
+        text = np.array(table.text(column))
+        failed = frame[factor].isna().to_numpy() & ~np.isin(text, ["", "-"])
+        cells.refuse(failed, f"{factor} is {{}}; leave the cell empty for no move", text)
+    frame = market._shocked(cells) if shocks else _levels(table, cells, factors, market)
     return frame.set_axis(pd.Index(table.text(label), name="scenario")) if label else frame
 
 
@@ -156,12 +155,14 @@ def _cells(table: Table, name: str, column: str) -> Any:
 
 def _maturities(table: Table, column: str) -> Any:
     """Years, dates (also as YYYYMMDD or Excel serials), or years mixed with ISO dates."""
+    text = table.text(column)
+    if any(_TENOR.fullmatch(cell) for cell in text):
+        return text  # for `Book` to refuse: as a number, "6M" would be six million
     try:
         years = table.numbers(column)
         if not np.nanmin(years, initial=np.inf) > MAX_MATURITY or np.isnan(years).all():
             return years
     except ValueError:
-        text = table.text(column)
         if (pd.to_numeric(pd.Series(text), errors="coerce") <= MAX_MATURITY).any():
             return text
     return table.dates(column)
@@ -178,14 +179,28 @@ def _only_date(table: Table, column: str) -> Any:
 
 
 def _read_correlation(table: Table, market: Market) -> Any:
-    columns = table.columns
+    names, columns = market.underlyings, table.columns
+    label = next((c for c in columns if not table.is_numeric(c) and any(table.text(c))), None)
+    if label is None and len(columns) != len(table):
+        label = columns[0]  # names that are numbers
     # A square table has no column of names: its rows follow its header.
-    square = len(columns) == len(table) and table.is_numeric(columns[0])
-    rows, columns = (columns, columns) if square else (table.text(columns[0]), columns[1:])
-    names = market.underlyings
+    rows = columns if label is None else table.text(label)
+    columns = [column for column in columns if column != label and _spelt(column, names) in names]
     frame = pd.DataFrame({column: table.numbers(column) for column in columns}, index=rows)
     frame = frame.rename(lambda row: _spelt(row, names)).rename(columns=lambda c: _spelt(c, names))
     return check_correlation(frame, names, table.name)
+
+
+def _scenario_columns(table: Table, names: list[str]) -> tuple[str | None, dict[str, str]]:
+    """The column that labels the rows, and the column of each factor."""
+    label = next((c for c in table.columns if _is_label(table, c, names)), None)
+    known = ["rate", "elapsed", *(n + end for n in names for end in ("", ":volatility", ":rate"))]
+    factors = {_spelt(column, known): column for column in table.columns if column != label}
+    # Columns of text are remarks. A misspelt factor holds numbers, and is refused further on.
+    factors = {f: c for f, c in factors.items() if f in known or table.is_numeric(c)}
+    if not factors:
+        raise ValueError(f"{table.name} moves no factor: its columns are {table.columns}.")
+    return label, factors
 
 
 def _is_label(table: Table, column: str, names: list[str]) -> bool:
@@ -203,11 +218,9 @@ def _spelt(text: str, known: list[str]) -> str:
     return next((name for name in known if "".join(name.casefold().split()) == key), text)
 
 
-def _levels(
-    table: Table, frame: pd.DataFrame, factors: Mapping[str, str], market: Market
-) -> pd.DataFrame:
+def _levels(table: Table, cells: Cells, factors: Mapping[str, str], market: Market) -> pd.DataFrame:
     """Checked levels. Moves taken for levels would look like a crash, so they are refused."""
-    cells, levels = Cells(frame, table.name, _labels(table)), {}
+    frame, levels = cells.frame, {}
     for column in frame:
         name, factor = meaning(column, market.underlyings)
         today = market._level(name, factor)

@@ -6,7 +6,7 @@ A smooth kernel cannot learn a kink, so each kind is taken out before the fit:
   over the whole range. The process has an output for each, and each learns from every point.
 - Above its payoff, an American option's value starts as a parabola at the exercise boundary. That
   parabola is located from the training prices, subtracted, and added back to predictions.
-- An option so near expiry that it bends between two training points is priced exactly.
+- An option that bends between two training points, as it does near expiry, is priced exactly.
 """
 
 from collections.abc import Sequence
@@ -25,8 +25,10 @@ from skvar.derivatives._scenarios import TRADING_DAYS
 FACTORS = ("spot", "volatility", "rate", "elapsed")
 # The share of their range by which training reaches past the scenarios, on each side.
 _PADDING = np.array([0.05, 0.05, 0.05, 0.0])
-# A learnt option's standard deviation to expiry spans at least this many gaps between points.
+# The gaps between training points that a learnt option's bend must span: at its strike, and at
+# its exercise boundary.
 _RESOLUTION = 2.0
+_BOUNDARY_RESOLUTION = 6.0
 # The log of the most by which a barrier's formula may grow on its dead side.
 _MAX_GROWTH = 3.0
 
@@ -79,8 +81,7 @@ class Surface:
                 above = position.price(state, middles[-1])[:, None]
                 prices = np.where(middles > position.barrier, above, prices)
             elif position.style == "american":
-                excess = prices[:, 0] - position.sign * (state.spot - position.strike)
-                plane = _boundary(points, excess, excess > 1e-12 * position.strike)
+                plane = _boundary(points, _excess(position, state, prices[:, 0]))
                 self.bends += [] if plane is None else [(position.quantity, plane)]
             values += position.quantity * prices
         return values
@@ -158,6 +159,8 @@ def _too_sharp(position: Position, state: State, gap: float) -> bool:
         return True
     if np.min(state.volatility) * np.sqrt(life) < _RESOLUTION * gap:
         return True
+    if position.style == "american":
+        return _boundary_too_sharp(position, state, life, gap)
     if not position.side:
         return False
     growth = image_power(state) * np.log(position.barrier / state.spot)
@@ -165,8 +168,26 @@ def _too_sharp(position: Position, state: State, gap: float) -> bool:
     return bool((np.abs(growth[dead]) > _MAX_GROWTH).any())
 
 
-def _boundary(points: Floats, excess: Floats, held: Bools) -> Floats | None:
+def _boundary_too_sharp(position: Position, state: State, life: float, gap: float) -> bool:
+    carry = max(np.abs(state.rate).max(), abs(state.dividend_yield), 1e-9)
+    volatility = np.min(state.volatility)
+    # The time value builds up over this distance from the exercise boundary.
+    layer = min(volatility * np.sqrt(life), volatility**2 / (2 * carry))
+    if layer >= _BOUNDARY_RESOLUTION * gap:
+        return False
+    held = _excess(position, state, position.price(state)) > 0
+    return bool(held.any() and not held.all())
+
+
+def _excess(position: Position, state: State, prices: Floats) -> Floats:
+    """What an American option is worth above exercising it: exactly zero where it is exercised."""
+    excess = prices - position.sign * (state.spot - position.strike)
+    return np.where(excess > 1e-12 * position.strike, excess, 0.0)
+
+
+def _boundary(points: Floats, excess: Floats) -> Floats | None:
     """The plane that the root of an American option's `excess` over its payoff starts along."""
+    held = excess > 0
     needed = 2 if points.shape[1] == 1 else 4 * points.shape[1]
     if held.all() or held.sum() < needed:
         return None

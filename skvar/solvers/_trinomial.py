@@ -8,6 +8,7 @@ which makes the branch probabilities 1/6, 2/3 and 1/6 whatever the market.
 import math
 
 import numpy as np
+from numpy import uint64
 
 from skvar.core._jit import kernel, vector_kernel
 from skvar.core._typing import Floats
@@ -16,7 +17,7 @@ _MIN_STEPS, _MAX_STEPS = 120.0, 20_000.0
 # Sets the step so that the error stays within a few parts in 100,000 of the strike.
 _STEP_ERROR = 1e-4
 # Nodes more standard deviations than this from every spot are left out.
-_REACH = 6.0
+_REACH = 5.5
 # Spare nodes on each side of the spots, for interpolation.
 _MARGIN = 6
 # A time value no larger than this means that the put is exercised.
@@ -28,7 +29,8 @@ def _step_count(volatility: float, rate: float, dividend: float, life: float) ->
     """Not a whole number, so that prices do not jump when the count changes."""
     carry = max(abs(rate), abs(dividend))
     drift = (abs(rate - dividend) + carry) / volatility + volatility
-    return min(_MIN_STEPS + life * (carry * drift / _STEP_ERROR) ** (2 / 3), _MAX_STEPS)
+    yearly = max((carry * drift / _STEP_ERROR) ** (2 / 3), 20 * volatility**2)
+    return min(_MIN_STEPS + life * yearly, _MAX_STEPS)
 
 
 @kernel
@@ -37,24 +39,35 @@ def _european(spot: float, volatility: float, rate: float, dividend: float, life
     d2 = (math.log(spot) + (rate - dividend) * life) / width - width / 2
     if d2 > 8:
         return 0.0
+    if d2 + width < -8:
+        return math.exp(-rate * life) - spot * math.exp(-dividend * life)
     cash = math.exp(-rate * life) * math.erfc(d2 / math.sqrt(2))
     return (cash - spot * math.exp(-dividend * life) * math.erfc((d2 + width) / math.sqrt(2))) / 2
 
 
 @vector_kernel
 def _step_back(
-    later: Floats, now: Floats, spots: Floats, growth: float, discount: float, payout: float
+    later: Floats,
+    now: Floats,
+    spots: Floats,
+    nodes: tuple[int, int, int],
+    growth: float,
+    discount: float,
+    payout: float,
 ) -> None:
-    """Fill `now` from `later`, which has one more node at each end.
+    """Fill `now` from `later` between the outer `nodes`; past the middle one nobody exercises.
 
     Near the exercise boundary the value exceeds the payoff by a parabola, three times one step's
     carry high at one node's distance. A plain maximum snaps the boundary to a node, which is the
     source of a tree's wobble. The rounded maximum here is exact for that parabola wherever the
     boundary lies.
     """
-    for node in range(len(now)):
-        spot = spots[node] * growth
-        held = discount * (later[node] + 4 * later[node + 1] + later[node + 2]) * (1 / 6)
+    # Unsigned, because the check for a negative index would stop the loops being vectorised.
+    low, middle, high, one = uint64(nodes[0]), uint64(nodes[1]), uint64(nodes[2]), uint64(1)
+    for node in range(low, high):
+        now[node] = discount * (later[node - one] + 4 * later[node] + later[node + one]) * (1 / 6)
+    for node in range(low, middle):
+        spot, held = spots[node] * growth, now[node]
         excess = held - (1 - spot)
         height = max(3 * (1 - discount - spot * payout), 0.0)
         # The root of 5 d^2 + 2 d = 1 + 6 excess / height is the boundary's distance in nodes.
@@ -88,13 +101,13 @@ def _time_values(
         later[node] = max(_european(spot, volatility, rate, dividend, dt), 1 - spot)
     now = later.copy()
     discount, payout = math.exp(-rate * dt), -math.expm1(-dividend * dt)
+    # Above this node at step 0 the payoff is so far below zero that holding wins outright.
+    idle = math.log((1 + 6 * (abs(1 - discount) + abs(payout))) / spots[0]) / spacing + 2
     for step in range(last - 1, -1, -1):
         low = max(reach - step, 1)
         high = len(spots) - low
-        growth = math.exp(drift * step)
-        _step_back(
-            later[low - 1 : high + 1], now[low:high], spots[low:high], growth, discount, payout
-        )
+        middle = int(min(max(idle - step * drift / spacing, low), high))
+        _step_back(later, now, spots, (low, middle, high), math.exp(drift * step), discount, payout)
         later, now = now, later
     earlier, later = later - (1 - spots), now - (1 - spots * math.exp(drift))
     return ((1 - overshoot) * earlier + overshoot * later)[reach : reach + count]

@@ -22,6 +22,7 @@ MARKET = "underlying,spot,volatility,rate\nA,100,0.3,0.04\nB,50,0.2,0.04\n"
         ("A,call,european,100,0,1,,", "expired"),
         ("A,call,european,100,2020-01-17,1,,", "expired"),
         ("A,call,european,100,soon,1,,", "soon"),
+        ("A,call,european,100,6M,1,,", "'6M' is neither years nor a date"),
         ("A,call,european,100,,1,,", "maturity is missing"),
         ("A,call,european,,1,1,,", "strike is missing"),
         ("A,call,european,-5,1,1,,", "strike -5"),
@@ -90,6 +91,8 @@ def test_levels_and_shocks_describe_the_same_stress():
     scenarios = read_scenarios(io.StringIO(shocks), market, shocks=True)
     assert list(scenarios.index) == ["crash", "calm"]
     assert_allclose(scenarios, read_scenarios(io.StringIO(levels), market))
+    with pytest.raises(ValueError, match="line 3: A is '#N/A'"):
+        read_scenarios(io.StringIO("A,B,remark\n90,40,mild\n#N/A,30,broken\n"), market)
     with pytest.raises(ValueError, match="--shocks"):
         read_scenarios(io.StringIO("A,B\n0.1,0.2\n0.3,0.1\n"), market)
     with pytest.raises(ValueError, match="line 2: the move 80"):

@@ -38,7 +38,7 @@ def test_risk_of_the_sample_book(sample, horizon, moving, count, limit):
     )
     pricer = GPRPortfolioPricer(*sample).fit(scenarios)
     assert risk_error(*sample, scenarios, pricer) < limit
-    assert pricer.exact_positions_ == []
+    assert len(pricer.exact_positions_) <= moving
     assert {len(points) for points in pricer.training_points_.values()} == {120 if moving else 20}
 
 
@@ -74,8 +74,16 @@ def test_many_live_barriers_cost_no_accuracy():
 def test_the_exercise_boundary_costs_little_accuracy():
     book, market = Book([option(exercise="american", strike=135)]), market_of(rate=0.08)
     spots = {"A": np.linspace(80, 120, 1000)}
-    pricer = GPRPortfolioPricer(book, market, n_points=10).fit(spots)
-    assert_allclose(pricer.predict(spots), book.value(market, spots), atol=1.5e-3)
+    pricer = GPRPortfolioPricer(book, market).fit(spots)
+    assert_allclose(pricer.predict(spots), book.value(market, spots), atol=1e-3)
+
+
+def test_an_exercise_boundary_sharper_than_the_points_is_priced_exactly():
+    book, market = Book([option(exercise="american", strike=108)]), market_of(volatility=0.04)
+    spots = {"A": np.linspace(85, 112, 200)}
+    pricer = GPRPortfolioPricer(book, market).fit(spots)
+    assert pricer.exact_positions_ == [0]
+    assert_allclose(pricer.predict(spots), book.value(market, spots))
 
 
 def test_options_at_or_past_expiry_are_priced_exactly():
