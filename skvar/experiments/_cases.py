@@ -14,6 +14,7 @@ import pandas as pd
 from skvar.core._rows import as_frame, dates_of
 from skvar.data._load import LoadedReturns, load_each, load_returns
 from skvar.data._returns import known_rows, weighted_assets
+from skvar.evaluation._result import confidence
 from skvar.experiments._study import Study
 from skvar.experiments._work import Problem
 
@@ -47,7 +48,7 @@ class Case:
         )
         if len(rows) < needed:
             raise ValueError(
-                f"Too few returns to tune and backtest at {confidence(self.quantile)}% and horizon "
+                f"Too few returns to tune and backtest at {confidence(self.quantile)} and horizon "
                 f"{self.horizon}: there are {len(rows):,}, and it takes {needed:,}. "
                 "Give a longer history or a lower confidence."
             )
@@ -58,11 +59,6 @@ class Case:
             )
         schedule = splits.model_dump(exclude={"backtest"})
         return Problem(rows, split, self.quantile, self.horizon, study.objective, **schedule)
-
-
-def confidence(quantile: float) -> str:
-    """The level as a percentage: "97.5" for 0.025."""
-    return f"{100 * (1 - quantile):.10g}"
 
 
 def fingerprint(rows: pd.DataFrame) -> str:
@@ -140,7 +136,7 @@ def plan(study: Study, name: str, series: dict[str, LoadedReturns]) -> list[list
     def case(label: str, horizon: int, quantile: float) -> Case:
         words = [name, _slug(label)] if study.data.each else [name]
         if study.name is None or len(quantiles) > 1:
-            words.append(f"var{confidence(quantile)}")
+            words.append("var" + confidence(quantile).removesuffix("%"))
         if study.name is None or len(horizons) > 1:
             words.append(f"{horizon}d")
         return Case("-".join(words), label, series[label], quantile, horizon)

@@ -17,7 +17,7 @@ from skvar.experiments._entry import Entry, tuned_entry
 from skvar.experiments._journal import Workspace, digest
 from skvar.experiments._package import package
 from skvar.experiments._pool import Call, Flow
-from skvar.experiments._progress import Progress
+from skvar.experiments._progress import Progress, steps_per_case
 from skvar.experiments._registry import champion_version, register
 from skvar.experiments._serving import Forecaster
 from skvar.experiments._space import Candidate, describe
@@ -45,11 +45,6 @@ class Setting:
     progress: Progress
     replace: bool
     reports: dict[str, Path]
-
-
-def steps_per_case(study: Study) -> int:
-    """A case's share of the progress bar."""
-    return len(study.models) * (study.trials + 1) + 1
 
 
 class Contest:
@@ -126,6 +121,8 @@ class Contest:
         if "error" in end:
             raise CaseFailed(f"Nothing was registered: {end['error']}")
         record = end["record"]
+        if holder is not None and holder.is_ahead_of(self._problem.rows):
+            record["warnings"].append(f"These data end before those of version {previous}.")
         champion = next(entry for entry in entries if entry.name == record["champion"])
         tracker.log_conclusion(champion, record, end["files"])
         report = setting.reports.get(case.name) if "report.html" in end["files"] else None

@@ -4,7 +4,8 @@ from typing import Any
 
 import pandas as pd
 
-from skvar.experiments._cases import Case, confidence
+from skvar.evaluation._result import confidence
+from skvar.experiments._cases import Case
 from skvar.experiments._dates import iso_dates
 from skvar.experiments._entry import Entry
 from skvar.experiments._mlflow import mlflow
@@ -40,7 +41,7 @@ def package(case: Case, champion: Entry, content: bytes, tags: dict[str, str]) -
             **tags,
         },
         description=(
-            f"{confidence(case.quantile)}% VaR and ES at horizon {case.horizon}. Send at least "
+            f"{confidence(case.quantile)} VaR and ES at horizon {case.horizon}. Send at least "
             f"{WARM_UP + 1} recent rows of {held}; the last row of the answer is the forecast."
         ),
         extra_requirements=("xgboost",) * ("'xgboost'" in describe(champion.estimator)),

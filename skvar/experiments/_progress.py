@@ -6,6 +6,13 @@ from contextlib import contextmanager
 from rich import progress as bars
 from rich.console import Console
 
+from skvar.experiments._study import Study
+
+
+def steps_per_case(study: Study) -> int:
+    """A case's share of the progress bar."""
+    return len(study.models) * (study.trials + 1) + 1
+
 
 class Progress:
     """Counts a study's steps: each trial, each backtest and each registration."""

@@ -2,29 +2,20 @@
 
 import os
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from skvar.core._checks import check_count
 from skvar.core._exceptions import SkvarWarning
-from skvar.experiments import _trust
 from skvar.experiments._cases import Case, load, plan, study_name
-from skvar.experiments._contest import CaseFailed, Contest, Setting, steps_per_case
-from skvar.experiments._journal import Workspace
-from skvar.experiments._pool import Driver, Flow, workers
-from skvar.experiments._position import check_value, contributions
-from skvar.experiments._progress import showing_progress
-from skvar.experiments._registry import champion_uri
-from skvar.experiments._results import Outcome, StudyResult
-from skvar.experiments._standing import read_forecaster, standing_champion
-from skvar.experiments._store import Store, csv_bytes, open_store, status_after
-from skvar.experiments._study import Study, candidates, read_study
-from skvar.experiments._tracking import close_abandoned
+from skvar.experiments._pool import Driver, workers
+from skvar.experiments._position import check_value
+from skvar.experiments._progress import showing_progress, steps_per_case
+from skvar.experiments._results import StudyResult
+from skvar.experiments._study import Study, read_study
 
 
 def run_study(
@@ -69,11 +60,7 @@ def run_study(
     if not isinstance(study, Study):
         raise TypeError(f"The first argument is a Study or its file; got {type(study).__name__}.")
     check_count(n_jobs, "n_jobs")
-    models = candidates(study)
-    for name, model in study.models.items():
-        if not isinstance(model, str):  # better now than after all the work
-            _trust.dumps(name, {"estimator": model})
-
+    _check_savable(study)
     series = load(study, returns, weights, exog)
     for data in series.values():
         check_value(study.value, data)
@@ -91,98 +78,32 @@ def run_study(
         workers(n_jobs, scheduler) as (executor, width),
     ):
         shown.say(_what_was_read(series))
-        with open_store(store) as opened:
-            workspace = Workspace(opened.location, name)
-            with workspace.held(lambda: shown.say(f"Waiting for another run of {name} to end.")):
-                setting = Setting(
-                    study, models, opened, opened.experiment(name), workspace, shown, replace, paths
-                )
-                result = _execute(setting, name, groups, Driver(executor), width)
+        # MLflow and Optuna load only now, while the workers are starting.
+        from skvar.experiments._session import run_cases
+
+        # With a case to spare, the workers have work while the driver writes to the store.
+        drive = partial(Driver(executor).run, width=width + (width > 1))
+        result = run_cases(
+            study,
+            name,
+            groups,
+            drive,
+            store=store,
+            progress=shown,
+            replace=replace,
+            reports=paths,
+        )
     _warn(result)
     return result
 
 
-def _execute(
-    setting: Setting, name: str, groups: list[list[Case]], driver: Driver, width: int
-) -> StudyResult:
-    cases = [case for group in groups for case in group]
-    with _no_run_left_open(setting):
-        for case in cases:
-            standing_champion(setting.store, case, replace=setting.replace)
-        # With a case to spare, the workers have work while the driver writes to the store.
-        under_way = width + (width > 1)
-        ends = driver.run((_levels(setting, group) for group in groups), under_way)
-        by_name = {key: end for group in ends for key, end in group.items()}
-        failures = {key: end for key, end in by_name.items() if isinstance(end, str)}
-        outcomes = [end for end in by_name.values() if isinstance(end, Outcome)]
-        result = StudyResult(name, str(setting.store.location), outcomes, failures)
-        if outcomes and len(cases) > 1:
-            _log_summary(setting, result)
-    for case in cases:
-        setting.workspace.discard(case.name)
-    if not outcomes:
-        raise ValueError("\n".join(f"{key}: {cause}" for key, cause in list(failures.items())[:5]))
-    return result
+def _check_savable(study: Study) -> None:
+    """Refuse a model of the user's that cannot be registered: better now than after the work."""
+    for name, model in study.models.items():
+        if not isinstance(model, str):
+            from skvar.experiments._trust import dumps
 
-
-@contextmanager
-def _no_run_left_open(setting: Setting) -> Iterator[None]:
-    """Close what a killed run left open, and whatever this one would."""
-    place = (setting.store, setting.experiment, setting.workspace.owner)
-    close_abandoned(*place, "KILLED")
-    try:
-        yield
-    except BaseException as error:
-        with suppress(Exception):  # the store itself may be what failed
-            close_abandoned(*place, status_after(error))
-        if not isinstance(error, ValueError):
-            setting.progress.say("Finished work is kept: the same command goes on from here.")
-        raise
-
-
-def _levels(setting: Setting, group: list[Case]) -> Flow[dict[str, Outcome | str]]:
-    """The outcome, or the cause of failure, of each level of one series and horizon."""
-    ends: dict[str, Outcome | str] = {}
-    floors: list[Any] = []
-    for case in group:
-        try:
-            record = yield from Contest(setting, case).run(floors)
-        except CaseFailed as error:
-            ends[case.name] = str(error)
-            continue
-        ends[case.name] = _outcome(case, record)
-        if case is not group[-1]:
-            floors = _estimators(setting.store, case.name, record["version"])
-    return ends
-
-
-def _estimators(store: Store, name: str, version: int) -> list[Any]:
-    return read_forecaster(store, store.client.get_model_version(name, str(version))).estimators
-
-
-def _outcome(case: Case, record: dict[str, Any]) -> Outcome:
-    stored = dict(record, leaderboard=pd.DataFrame(record["leaderboard"]).set_index("model"))
-    stored["report"] = record["report"] and Path(record["report"])
-    return Outcome(
-        **stored,
-        name=case.name,
-        series=case.series,
-        quantile=case.quantile,
-        horizon=case.horizon,
-        in_money=case.data.in_money,
-        contributions=contributions(case.data, case.quantile, case.horizon, record["forecast"]),
-        model_uri=champion_uri(case.name),
-    )
-
-
-def _log_summary(setting: Setting, result: StudyResult) -> None:
-    store, summary = setting.store, result.summary
-    with store.run(result.name, "summary", {"skvar.owner": setting.workspace.owner}) as run_id:
-        ratios = {f"loss_ratio.{model}": ratio for model, ratio in summary["loss_ratio"].items()}
-        counts = {"registered": len(result.outcomes), "failed": len(result.failures)}
-        store.log(run_id, metrics=ratios | counts)
-        tables = {"summary.csv": summary, "champions.csv": result.champions}
-        store.log_files(run_id, {name: csv_bytes(table) for name, table in tables.items()})
+            dumps(name, {"estimator": model})
 
 
 def _report_paths(reports: str | os.PathLike[str] | None, cases: list[Case]) -> dict[str, Path]:

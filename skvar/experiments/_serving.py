@@ -94,7 +94,9 @@ class Forecaster:
     def recognises(self, rows: pd.DataFrame) -> bool | None:
         """Whether rows hold the returns that it was trained on; None if they share no date."""
         known, given = self.recent[:, 0], rows.iloc[:, 0].to_numpy()
-        if self.recent_dates is not None and isinstance(rows.index, pd.DatetimeIndex):
+        if isinstance(rows.index, pd.DatetimeIndex) != (self.recent_dates is not None):
+            return None
+        if self.recent_dates is not None:
             positions = rows.index.get_indexer(pd.DatetimeIndex(self.recent_dates))
             shared = positions >= 0
             return _agree(known[shared], given[positions[shared]]) if shared.any() else None
@@ -103,6 +105,10 @@ class Forecaster:
             return None
         windows = np.lib.stride_tricks.sliding_window_view(given, len(last))
         return _agree(last, windows[np.abs(windows - last).sum(axis=1).argmin()]) or None
+
+    def is_ahead_of(self, rows: pd.DataFrame) -> bool:
+        """Whether its training data end later than these rows."""
+        return self.recent_dates is not None and rows.index[-1] < self.recent_dates[-1]
 
     def _doubts(self, rows: pd.DataFrame) -> list[tuple[str, type[Warning]]]:
         doubts: list[tuple[str, type[Warning]]] = []
@@ -123,7 +129,7 @@ class Forecaster:
         age = (rows.index[-1] - fitted[-1]) / (fitted[-1] - fitted[0]) * (len(fitted) - 1)
         if age > STALE_AFTER:
             doubts.append((f"The model is stale: {ends}. Run the study again.", SkvarWarning))
-        elif age < 0:
+        elif self.is_ahead_of(rows):
             doubts.append((f"The model has seen what it is to forecast: {ends}.", SkvarWarning))
         return doubts
 

@@ -3,7 +3,8 @@
 import os
 from typing import Any
 
-from skvar.experiments._cases import Case, confidence
+from skvar.evaluation._result import confidence
+from skvar.experiments._cases import Case
 from skvar.experiments._registry import champion_version, find_version, read_content
 from skvar.experiments._serving import KIND, Forecaster
 from skvar.experiments._store import Store, open_store
@@ -55,7 +56,7 @@ def _check_same_job(forecaster: Forecaster, case: Case) -> None:
     data = case.data
     weights = None if data.weights is None else data.weights.to_dict()
     traits = {
-        "confidence": (f"{confidence(forecaster.quantile)}%", f"{confidence(case.quantile)}%"),
+        "confidence": (confidence(forecaster.quantile), confidence(case.quantile)),
         "horizon": (forecaster.horizon, case.horizon),
         "the columns": (sorted(forecaster.assets), sorted(data.returns.columns)),
         "the weights": (forecaster.holdings, weights),

@@ -21,7 +21,7 @@ from pydantic import (
 )
 
 from skvar.core._checks import check_tail
-from skvar.core._reach import quantile_of
+from skvar.core._reach import parts, quantile_of
 from skvar.data._options import ReadOptions
 from skvar.experiments._catalogue import CATALOGUE, DEFAULT_MODELS, default_model, model_name
 from skvar.experiments._space import Candidate, candidate, suggestion
@@ -158,6 +158,18 @@ class Study(_Section):
             raise ValueError(" ".join(map(_explained, error.errors()))) from None
         if self.spaces:
             candidates(self)
+        for setting in {"quantile", "horizon"} - settings.keys():
+            self._refuse_to_override(setting)
+
+    def _refuse_to_override(self, setting: str) -> None:
+        """Quietly giving 99% to someone who built a 95% model would be a wrong number."""
+        (default,) = getattr(self, setting)
+        for part in parts(list(self.models.values())):
+            if hasattr(part, "predict_risk") and getattr(part, setting, default) != default:
+                raise ValueError(
+                    f"A model has {setting}={getattr(part, setting)}, but the study's default is "
+                    f"{default}. Give the study a {setting}: it sets that on every model."
+                )
 
     @field_validator("name")
     @classmethod
@@ -183,7 +195,7 @@ class Study(_Section):
 
 def candidates(study: Study) -> list[Candidate]:
     """A study's models, each with the space that is written for it, or else its own."""
-    spaces = {n if n in study.models else model_name(n): s for n, s in study.spaces.items()}
+    spaces = _spaces(study)
     if unused := [name for name in spaces if name not in study.models]:
         raise ValueError(f"spaces.{unused[0]}: that model is not among the study's models.")
     found = []
@@ -195,6 +207,10 @@ def candidates(study: Study) -> list[Candidate]:
             own = CATALOGUE[model][1] if isinstance(model, str) else {}
             found.append(Candidate(name, estimator, own))
     return found
+
+
+def _spaces(study: Study) -> dict[str, dict[str, Any]]:
+    return {n if n in study.models else model_name(n): s for n, s in study.spaces.items()}
 
 
 def _checked_model(model: Any) -> Any:
@@ -231,16 +247,16 @@ def read_study(path: str | os.PathLike[str], **overrides: Any) -> Study:
     try:
         utf16 = raw.startswith((b"\xff\xfe", b"\xfe\xff"))
         written = tomllib.loads(raw.decode("utf-16" if utf16 else "utf-8-sig"))
-        settings = Study(**written).model_dump(exclude_unset=True)
+        study = Study(**written)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
+    settings = study.model_dump(exclude_unset=True)
     settings["data"] = _anchored(settings.get("data", {}), Path(path).parent)
     if "confidence" in overrides:
         settings.pop("quantile", None)
     if "models" in overrides:
         kept = Study(models=overrides["models"]).models
-        spaces = settings.get("spaces", {})
-        settings["spaces"] = {name: space for name, space in spaces.items() if name in kept}
+        settings["spaces"] = {name: s for name, s in _spaces(study).items() if name in kept}
     for key, value in overrides.items():
         settings[key] = settings.get(key, {}) | value if key in ("data", "splits") else value
     return Study(**settings)

@@ -56,6 +56,14 @@ def test_a_written_space_replaces_the_models_own_and_a_single_value_is_fixed():
     assert found.build({"lags": 2}).get_params()["model__l2"] == 0.01
 
 
+def test_a_models_own_level_or_horizon_is_not_overridden_by_a_default():
+    models = {"mine": skvar.GARCHVaR(quantile=0.05, horizon=10)}
+    with pytest.raises(ValueError, match=r"has quantile=0\.05"):
+        Study(models=models, horizon=10)
+    with pytest.raises(ValueError, match="has horizon=10"):
+        Study(models=models, confidence=95)
+
+
 def test_an_ambiguous_parameter_asks_for_its_full_name():
     twice = make_pipeline(skvar.LagFeatures(), skvar.LagFeatures(), skvar.QuantileLinear())
     with pytest.raises(ValueError, match="lagfeatures-1__lags, lagfeatures-2__lags"):
