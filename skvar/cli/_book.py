@@ -230,6 +230,7 @@ def _as_json(args: argparse.Namespace, result: "BookRisk") -> dict[str, Any]:
         "contributions": records(result.contributions),
         "greeks": records(result.greeks),
         "errors": {**result.errors.to_dict(), "scenarios": int(result.errors["scenarios"])},
+        "exact_positions": result.pricer.exact_positions_,
         "attribution": test and {"zone": test.zone, "spearman": test.spearman, "ks": test.ks},
         "seconds": result.seconds.to_dict(),
         "pnl": records(result.pnl.rename_axis("scenario")) if _is_stress(args) else None,

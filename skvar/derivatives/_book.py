@@ -17,6 +17,9 @@ from skvar.derivatives._position import GREEKS, Position, exact_greeks, total
 
 _DAYS_A_YEAR = 365
 MAX_MATURITY = 100
+# Above this many years, a count of days or months is likelier.
+_DOUBTFUL_MATURITY = 15
+_OPTIONAL = ("exercise", "strike", "maturity", "multiplier", "barrier_type", "barrier")
 _TYPES = {"call": "c", "put": "p", "stock": "share shares equity"}
 _EXERCISES = {"european": "e eu euro", "american": "a am amer"}
 _BARRIERS = {
@@ -51,7 +54,7 @@ class Book:
 
     def __init__(self, positions: Any, *, labels: Sequence[str] | None = None) -> None:
         cells = Cells(positions, "the book", labels)
-        cells.require("underlying", "type", "quantity")
+        cells.expect(("underlying", "type", "quantity"), _OPTIONAL)
         self._labels = np.array([cells.where(row) for row in range(len(cells.frame))])
         self._underlying = cells.text("underlying")
         cells.refuse(self._underlying == "", "the underlying is missing")
@@ -66,6 +69,9 @@ class Book:
 
     def _read_options(self, cells: Cells, option: Any) -> None:
         exercise = _choice(cells, "exercise", _EXERCISES)
+        written = cells.text("exercise")
+        unknown = option & (exercise == "") & ~np.isin(written, ["", "-"])
+        cells.refuse(unknown, "unknown exercise {}; use european, american", written)
         self._exercise = np.where(option & (exercise == ""), "european", exercise)
         self._strike = cells.numbers("strike")
         cells.refuse(option & np.isnan(self._strike), "the strike is missing")
@@ -75,6 +81,9 @@ class Book:
         cells.refuse(option & (years <= 0), "the option has expired: its maturity is {}", years)
         cells.refuse(
             option & (years > MAX_MATURITY), "the maturity {} is neither years nor a date", years
+        )
+        cells.doubt(
+            option & (years > _DOUBTFUL_MATURITY), "the maturity is read as {} years", years
         )
 
     def _read_barriers(self, cells: Cells, option: Any) -> None:
@@ -130,10 +139,12 @@ class Book:
     def value_by_underlying(self, market: Market, scenarios: Any = None) -> Any:
         """As `value`, split by underlying: a Series today, or a DataFrame by scenario."""
         positions = self._positions(market)
+        scenarios = None if scenarios is None else market._frame(scenarios)
         states = market._states(scenarios)
         values = {name: total(held, states[name]) for name, held in positions.items()}
-        frame = pd.DataFrame(values, index=scenarios.index if hasattr(scenarios, "iloc") else None)
-        return frame.iloc[0].rename("value") if scenarios is None else frame
+        if scenarios is None:
+            return pd.DataFrame(values).iloc[0].rename("value")
+        return pd.DataFrame(values, scenarios.index)
 
     def greeks(self, market: Market) -> pd.DataFrame:
         """Today's `delta`, `gamma` and `vega` by underlying, from bumped exact prices.

@@ -7,8 +7,9 @@ import numpy as np
 
 from skvar.core._typing import Bools, Floats
 
-# The step of a finite difference, as a share of a factor's range.
-STEP = 1 / 400
+# The step of a finite difference, as a share of a factor's range. A process has large weights of
+# both signs, and at a smaller step their rounding shows in gamma.
+STEP = 1 / 150
 # Training points for each of `n_points`, with one, two, three, and more factors that move.
 _DENSITY = (1, 6, 10, 15)
 # 0 spaces points evenly; 1 crowds them at the ends, where interpolation errs most, as Chebyshev's.

@@ -1,12 +1,14 @@
 """Checks on the columns of a book, market or scenario table, which name the row at fault."""
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from skvar.core._checks import row_label
+from skvar.core._exceptions import DataWarning
 from skvar.core._typing import Bools, Floats
 
 MAX_VOLATILITY = 5.0
@@ -19,6 +21,16 @@ _LIMITS = {
     "dividend_yield": (-0.5, 0.999, f"must be between -0.5 and 1; {_AS_FRACTION}"),
     "elapsed": (-1e-300, 100.0, "must be from 0 to 100 years"),
 }
+
+
+def warn_of_ignored(source: str, columns: Sequence[Any], known: Collection[str]) -> None:
+    """Name the columns that are left out: one that is misspelt would change a price."""
+    if columns:
+        warnings.warn(
+            f"{source}: ignored the columns {columns}. Those known are {', '.join(known)}.",
+            DataWarning,
+            stacklevel=4,
+        )
 
 
 class Cells:
@@ -38,21 +50,32 @@ class Cells:
             return self._labels[row]
         return f"{self.name}, {row_label(self.frame.index[row])}"
 
-    def require(self, *columns: str) -> None:
-        """Refuse a table that lacks one of these columns."""
-        for column in columns:
+    def expect(self, required: Sequence[str], optional: Sequence[str]) -> None:
+        """Refuse a table that lacks a required column, and warn of any unknown one."""
+        for column in required:
             if column not in self.frame:
                 raise ValueError(
                     f"There is no column {column!r} in {self.name}; it has {list(self.frame)}."
                 )
+        known = [*required, *optional]
+        warn_of_ignored(self.name, [column for column in self.frame if column not in known], known)
+
+    def doubt(self, odd: Bools, problem: str, values: Any) -> None:
+        """As `refuse`, but a warning."""
+        if odd.any():
+            others = f" Rows like it: {odd.sum() - 1:,} more." if odd.sum() > 1 else ""
+            warnings.warn(self._first(odd, problem, values) + others, DataWarning, stacklevel=4)
 
     def refuse(self, bad: Bools, problem: str, values: Any = None) -> None:
         """Raise for the first bad row, whose value takes the place of {} in `problem`."""
         if bad.any():
-            row = int(bad.argmax())
-            value = None if values is None else np.asarray(values)[row : row + 1].tolist()[0]
-            shown = f"{value:g}" if isinstance(value, float) else repr(value)
-            raise ValueError(f"{self.where(row)}: {problem.replace('{}', shown)}.")
+            raise ValueError(self._first(bad, problem, values))
+
+    def _first(self, rows: Bools, problem: str, values: Any) -> str:
+        row = int(rows.argmax())
+        value = None if values is None else np.asarray(values)[row : row + 1].tolist()[0]
+        shown = f"{value:g}" if isinstance(value, float) else repr(value)
+        return f"{self.where(row)}: {problem.replace('{}', shown)}."
 
     def text(self, column: str) -> np.ndarray:
         """Trimmed cells; "" where a cell or the column is missing."""

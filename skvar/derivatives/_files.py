@@ -1,7 +1,6 @@
 """Books, markets, correlations and scenarios from files."""
 
 import re
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -9,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skvar.core._exceptions import DataWarning
+from skvar.core._typing import Floats
 from skvar.data._table import ReadOptions, Source, Table, read_table
 from skvar.derivatives._book import MAX_MATURITY, Book
-from skvar.derivatives._cells import Cells
+from skvar.derivatives._cells import Cells, warn_of_ignored
 from skvar.derivatives._correlation import check_correlation
 from skvar.derivatives._market import Market
 from skvar.derivatives._scenarios import meaning
@@ -35,11 +34,12 @@ _MARKET = {
     "spot": ("spot price", "price"),
     "volatility": ("vol", "implied volatility", "implied vol", "iv", "sigma"),
     "rate": ("interest rate", "risk free rate"),
-    "dividend_yield": ("div yield", "dividend", "yield"),
+    "dividend_yield": ("div yield", "yield"),
     "date": ("as of", "valuation date"),
 }
 _TENOR = re.compile(r"[\d.,]+\s*[A-Za-z]+")
 _TEXT = ("underlying", "type", "exercise", "barrier_type")
+_DEFAULTS = {"multiplier": "1", "dividend_yield": "0"}
 
 
 def read_book(path: Source, *, options: ReadOptions | None = None) -> Book:
@@ -100,12 +100,8 @@ def read_scenarios(
     """
     table = read_table(path, options)
     label, factors = _scenario_columns(table, market.underlyings)
-    frame = pd.DataFrame({factor: table.numbers(column) for factor, column in factors.items()})
-    cells = Cells(frame, table.name, _labels(table))
-    for factor, column in factors.items():
-        text = np.array(table.text(column))
-        failed = frame[factor].isna().to_numpy() & ~np.isin(text, ["", "-"])
-        cells.refuse(failed, f"{factor} is {{}}; leave the cell empty for no move", text)
+    numbers = {f: _numbers_or_blanks(table, column, "no move") for f, column in factors.items()}
+    cells = Cells(numbers, table.name, _labels(table))
     frame = market._shocked(cells) if shocks else _levels(table, cells, factors, market)
     return frame.set_axis(pd.Index(table.text(label), name="scenario")) if label else frame
 
@@ -131,17 +127,13 @@ def sample_path(name: str) -> Path:
 def _columns(
     table: Table, known: Mapping[str, tuple[str, ...]], required: tuple[str, ...]
 ) -> dict[str, str]:
-    """The file's name for each known column. One that is left out could change a price."""
+    """The file's name for each known column."""
     columns = {}
     for name, aliases in known.items():
         if column := (table.require if name in required else table.find)(name, *aliases):
             columns[name] = column
-    if unused := [c for c in table.columns if c not in columns.values() and any(table.text(c))]:
-        warnings.warn(
-            f"{table.name}: ignored the columns {unused}. Those known are {', '.join(known)}.",
-            DataWarning,
-            stacklevel=3,
-        )
+    unused = [c for c in table.columns if c not in columns.values() and any(table.text(c))]
+    warn_of_ignored(table.name, unused, known)
     return columns
 
 
@@ -150,7 +142,22 @@ def _labels(table: Table) -> list[str]:
 
 
 def _cells(table: Table, name: str, column: str) -> Any:
+    if name in _DEFAULTS:
+        return _numbers_or_blanks(table, column, _DEFAULTS[name])
     return table.text(column) if name in _TEXT else table.numbers(column)
+
+
+def _numbers_or_blanks(table: Table, column: str, default: str) -> Floats:
+    """Numbers, where an empty cell means `default`. A failed look-up such as #N/A does not."""
+    numbers, text = table.numbers(column), np.array(table.text(column))
+    failed = np.isnan(numbers) & ~np.isin(text, ["", "-"])
+    if failed.any():
+        row = int(failed.argmax())
+        raise ValueError(
+            f"{table.where(row)}: {column} is {str(text[row])!r}; "
+            f"leave the cell empty for {default}."
+        )
+    return numbers
 
 
 def _maturities(table: Table, column: str) -> Any:

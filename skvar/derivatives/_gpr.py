@@ -19,6 +19,7 @@ from skvar.core._sklearn import COUNT, StrOptions
 from skvar.core._typing import Bools, Floats
 from skvar.derivatives._book import Book
 from skvar.derivatives._box import Box
+from skvar.derivatives._likelihood import warn_if_too_stiff
 from skvar.derivatives._market import Market
 from skvar.derivatives._models import BookModel, ValueModel
 from skvar.derivatives._position import GREEKS
@@ -101,6 +102,8 @@ class GPRPortfolioPricer(RegressorMixin, BaseEstimator):
         if self.book is not None and self.pricer is not None:
             raise ValueError("Give a book or a pricer, not both.")
         kernel = deepcopy(self.kernel)
+        if kernel is not None:
+            warn_if_too_stiff(kernel)
         self._model: BookModel | ValueModel
         if y is not None or (self.book is None and self.pricer is None):
             if hasattr(X, "iloc") and hasattr(y, "iloc") and not X.index.equals(y.index):
@@ -129,7 +132,8 @@ class GPRPortfolioPricer(RegressorMixin, BaseEstimator):
 
     def predict_by_underlying(self, X: Any) -> pd.DataFrame:
         """As `predict`, with a column for each underlying of the book."""
-        return pd.DataFrame(self._values(*self._read(X)), X.index if hasattr(X, "iloc") else None)
+        index = X.index if isinstance(X, pd.DataFrame) else None
+        return pd.DataFrame(self._values(*self._read(X)), index)
 
     def outside(self, X: Any) -> Bools:
         """Whether each scenario lies outside the training range in some factor."""

@@ -6,6 +6,7 @@ parameters. A gradient search from a single start often stalls on a plateau, so 
 scanned first.
 """
 
+import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ import numpy as np
 from scipy import linalg, optimize
 from sklearn.gaussian_process.kernels import RBF, Kernel, Matern
 
+from skvar.core._exceptions import SkvarWarning
 from skvar.core._typing import Floats
 
 # For inputs scaled to [-1, 1].
@@ -41,7 +43,8 @@ def best_noise(spectrum: Floats, energy: Floats, level: float) -> tuple[float, f
     variances = np.maximum(spectrum, 0) + noises[:, None]
     scales = np.maximum((1 / variances) @ energy / len(spectrum), 1e-300)
     deviances = len(spectrum) * np.log(scales) + np.log(variances).sum(axis=1)
-    best = deviances.argmin()
+    # A few rough values are as likely a rough function as noise. The tie goes to the function.
+    best = (deviances + 1e-6 * np.log(_NOISE_STEPS)).argmin()
     return float(deviances[best]), float(noises[best]), float(scales[best])
 
 
@@ -52,6 +55,20 @@ def choose_kernel(points: Floats, targets: Floats, kernel: Kernel | None) -> Ker
     else:
         trials = [_best_of_family(smooth, points, targets) for smooth in (True, False)]
     return min(trials, key=lambda trial: trial.deviance).kernel
+
+
+def warn_if_too_stiff(kernel: Kernel) -> None:
+    """Warn of a length scale that is held above the width of the range: it is in other units."""
+    values = kernel.get_params()
+    for parameter in kernel.hyperparameters:
+        least = values[parameter.name] if parameter.fixed else parameter.bounds[:, 0]
+        if parameter.name.endswith("length_scale") and np.max(least) > 2:
+            warnings.warn(
+                f"The kernel's {parameter.name} cannot fall below {np.max(least):g}, but the "
+                "kernel sees each factor scaled to [-1, 1], not in its own units.",
+                SkvarWarning,
+                stacklevel=3,
+            )
 
 
 def default_kernel(smooth: bool, lengths: float | Floats) -> Kernel:

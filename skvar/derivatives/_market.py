@@ -15,7 +15,7 @@ from skvar.data._returns import to_returns
 from skvar.derivatives._cells import MAX_VOLATILITY, Cells
 from skvar.derivatives._correlation import check_correlation, square_root
 from skvar.derivatives._pricers import State
-from skvar.derivatives._scenarios import check_number, check_size, horizon_years, meaning
+from skvar.derivatives._scenarios import as_frame, check_number, check_size, horizon_years, meaning
 
 _FIELDS = ("spot", "volatility", "rate", "dividend_yield")
 # Above these, a percentage written without its sign is likelier than the value itself.
@@ -56,7 +56,7 @@ class Market:
         if "underlying" not in frame and not isinstance(frame.index, pd.RangeIndex):
             frame = frame.assign(underlying=frame.index)
         cells = Cells(frame, "the market", labels)
-        cells.require("underlying", "spot", "volatility", "rate")
+        cells.expect(("underlying", "spot", "volatility", "rate"), ("dividend_yield",))
         names = cells.text("underlying")
         cells.refuse(names == "", "the underlying is missing")
         cells.refuse(pd.Index(names).duplicated(), "the underlying {} is listed twice", names)
@@ -256,14 +256,7 @@ class Market:
 
     def _frame(self, scenarios: Any) -> pd.DataFrame:
         """Scenarios as a frame. An array holds the spots, in the market's order."""
-        if isinstance(scenarios, pd.DataFrame | pd.Series | dict):
-            return pd.DataFrame(scenarios)
-        if np.ndim(scenarios) != 2 or np.shape(scenarios)[1] != len(self._names):
-            raise ValueError(
-                f"Scenarios must be a DataFrame, or an array with a column for each of the "
-                f"{len(self._names)} spots; got shape {np.shape(scenarios)}."
-            )
-        return pd.DataFrame(scenarios, columns=self._names)
+        return as_frame(scenarios, self._names)
 
     def _states(self, scenarios: Any = None) -> dict[str, State]:
         """Checked scenarios by underlying, or today. What has no column stays as it is today."""
@@ -287,12 +280,8 @@ class Market:
 
 def _quote(cells: Cells, field: str) -> Floats:
     values = cells.bounded(field, field, 0.0 if field == "dividend_yield" else np.nan).copy()
-    for row in np.flatnonzero(np.abs(values) >= _DOUBTFUL.get(field, np.inf)).tolist():
-        warnings.warn(
-            f"{cells.where(row)}: {field} {values[row]:g} is read as {100 * values[row]:g}%.",
-            DataWarning,
-            stacklevel=4,
-        )
+    odd = np.abs(values) >= _DOUBTFUL.get(field, np.inf)
+    cells.doubt(odd, f"{field} is read as {{}}%", 100 * values)
     return values
 
 

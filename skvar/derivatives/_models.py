@@ -14,6 +14,7 @@ from skvar.derivatives._market import Market
 from skvar.derivatives._position import total
 from skvar.derivatives._pricers import State
 from skvar.derivatives._process import Process
+from skvar.derivatives._scenarios import as_frame
 from skvar.derivatives._surface import FACTORS, Surface
 
 States = dict[str, State]
@@ -39,14 +40,7 @@ class BookModel:
         }
 
     def _states(self, X: Any) -> States:
-        if X is not None and not isinstance(X, pd.DataFrame | pd.Series | dict):
-            if np.ndim(X) != 2 or np.shape(X)[1] != len(self.columns):
-                raise ValueError(
-                    f"An array of scenarios needs the columns seen in fit, {self.columns}; "
-                    f"got shape {np.shape(X)}."
-                )
-            X = pd.DataFrame(X, columns=self.columns)
-        return self.market._states(X)
+        return self.market._states(None if X is None else as_frame(X, self.columns))
 
     def read(self, X: Any) -> tuple[States, Outside]:
         """Checked scenarios by underlying, and which of them each surface has not seen."""

@@ -17,6 +17,7 @@ from skvar.core._typing import Floats
 from skvar.derivatives._book import Book
 from skvar.derivatives._gpr import GPRPortfolioPricer
 from skvar.derivatives._market import Market
+from skvar.derivatives._models import BookModel
 from skvar.derivatives._scenarios import horizon_years
 from skvar.derivatives._taylor import delta_gamma, delta_normal
 from skvar.measures._rockafellar import rockafellar_uryasev
@@ -47,7 +48,8 @@ class BookRisk:
         The same by method, quantile and underlying. They sum to `risk`.
     greeks : DataFrame
         By underlying: today's `value`, `delta`, `gamma` and `vega` from exact prices, and
-        `gpr_delta` and `gpr_gamma` from a process trained on today's book.
+        `gpr_delta` and `gpr_gamma` from a process trained on today's book. These two are NaN
+        where the pricer would take them from exact prices alone.
     pnl : DataFrame
         By scenario: `gpr`, and `full` if it was asked for.
     errors : Series
@@ -215,8 +217,15 @@ def _learnt_greeks(
     """Today's delta and gamma from a process in spot alone: aged scenarios do not hold today."""
     moved = scenarios.rename(columns=str).filter(book.underlyings)
     spots = market.spot.to_frame().T if moved.empty else moved
-    pricer = GPRPortfolioPricer(book, market, int(np.ravel(n_points)[0])).fit(spots)
-    return pricer.greeks()[["delta", "gamma"]].add_prefix("gpr_")
+    model = BookModel(book, market, spots, int(np.ravel(n_points)[0]), None)
+    today = market._states()
+    rows = {
+        name: surface.greeks(today[name])[:2]
+        if surface.learns_greeks(today[name])
+        else [np.nan] * 2
+        for name, surface in model.surfaces.items()
+    }
+    return pd.DataFrame.from_dict(rows, "index", columns=["gpr_delta", "gpr_gamma"])
 
 
 def _stacked(parts: dict[tuple[str, float], Floats], names: list[str]) -> pd.DataFrame:

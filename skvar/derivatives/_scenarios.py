@@ -5,6 +5,9 @@ from collections.abc import Sequence
 from numbers import Real
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from skvar.core._checks import check_count
 
 TRADING_DAYS = 252
@@ -27,6 +30,23 @@ def meaning(column: Any, underlyings: Sequence[str]) -> tuple[str | None, str]:
         f"The scenarios have an unknown column {column!r}. Use the name of an underlying "
         f"({', '.join(underlyings[:20])}), NAME:volatility, NAME:rate, rate or elapsed."
     )
+
+
+def as_frame(scenarios: Any, columns: Sequence[str]) -> pd.DataFrame:
+    """A frame from a frame, columns or rows by name, a single row, or an array of `columns`."""
+    if isinstance(scenarios, pd.Series) and scenarios.index.isin(columns).any():
+        scenarios = dict(scenarios)
+    if isinstance(scenarios, dict) and all(map(np.isscalar, scenarios.values())):
+        scenarios = [scenarios]
+    rows = isinstance(scenarios, list) and all(isinstance(row, dict) for row in scenarios)
+    if rows or isinstance(scenarios, pd.DataFrame | pd.Series | dict):
+        return pd.DataFrame(scenarios)
+    if np.ndim(scenarios) != 2 or np.shape(scenarios)[1] != len(columns):
+        raise ValueError(
+            f"Scenarios must be a DataFrame, or an array with the {len(columns)} columns "
+            f"{', '.join(columns[:20])}; got shape {np.shape(scenarios)}."
+        )
+    return pd.DataFrame(scenarios, columns=columns)
 
 
 def check_size(count: Any, columns: int) -> int:

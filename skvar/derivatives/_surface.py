@@ -119,10 +119,14 @@ class Surface:
         """The uncertainty of `value`."""
         return np.where(outside, 0.0, self.process.std(self.box.scaled(_coordinates(state))))
 
+    def learns_greeks(self, state: State) -> bool:
+        """Whether the process has a share in the delta and gamma of one scenario."""
+        # Gamma jumps at an exercise boundary, so a slightly misplaced one would spoil it.
+        return not (self.bends or self.outside(state)[0] or self.exact == self.positions)
+
     def greeks(self, state: State) -> Floats:
         """Delta, gamma and vega in one scenario. What the process cannot know is exact."""
-        # Gamma jumps at an exercise boundary, so a slightly misplaced one would spoil it.
-        if self.bends or self.outside(state)[0]:
+        if not self.learns_greeks(state):
             return exact_greeks(self.positions, state)
         greeks = exact_greeks(self.exact, state) + bumped(
             lambda moved: self._learnt(moved, state.spot.repeat(len(moved.spot))),

@@ -48,6 +48,7 @@ def _refuse_other_kind(store: Store, name: str) -> None:
 
 def _metrics(result: BookRisk) -> dict[str, float]:
     metrics = {"value": result.value, **result.errors.drop("scenarios").to_dict()}
+    metrics["exact_positions"] = len(result.pricer.exact_positions_)
     for (method, quantile, measure), figure in result.risk.stack().items():
         metrics[f"{method}.{measure}_{confidence(quantile).removesuffix('%')}"] = figure
     metrics |= result.seconds.add_suffix(".seconds").to_dict()

@@ -65,15 +65,24 @@ def book_checks(result: BookRisk) -> list[str]:
             f"(Spearman {test.spearman:.4f}, Kolmogorov-Smirnov {test.ks:.4f})."
         )
     if count := len(result.pricer.exact_positions_):
-        lines.append(f"Positions too sharp for the training points, and priced exactly: {count}.")
+        lines.append(
+            f"Positions too sharp for the training points: {count:,} of "
+            f"{len(result.pricer.book or ()):,}. The GPR figures price them exactly."
+        )
+    if result.greeks["gpr_delta"].isna().any():
+        lines.append(
+            "GPR Greeks are blank where the range holds an American exercise boundary, "
+            "or no position was learnt."
+        )
     return lines
 
 
 def _texts(values: pd.Series | pd.DataFrame) -> np.ndarray:
     """Numbers with the same decimals: enough for five figures in the largest."""
-    size = float(np.abs(values.to_numpy()).max())
+    size = float(np.nanmax(np.abs(values.to_numpy())))
     decimals = int(np.clip(4 - math.floor(math.log10(size)), 0, 10)) if size else 0
-    return np.vectorize(lambda value: f"{value:z,.{decimals}f}")(values.to_numpy())
+    texts = np.vectorize(lambda value: f"{value:z,.{decimals}f}")(values.to_numpy())
+    return np.where(values.isna(), "", texts)
 
 
 def _table(title: str, header: list[str], names: list[str], *columns: Any) -> TextTable:

@@ -104,3 +104,18 @@ def test_the_registered_pricer_serves_values(capsys):
     exact = skvar.read_book("book.csv").value(skvar.read_market("market.csv"), scenarios)
     np.testing.assert_allclose(served["value"], exact, atol=1e-3)
     assert list(served["outside"]) == [False, True, True]
+
+
+def test_exact_figures_are_not_passed_off_as_gpr(capsys, folder):
+    (folder / "book.csv").write_text(
+        "underlying,type,exercise,strike,maturity,quantity\n"
+        "A,put,american,140,1,1\nA,call,european,100,0.004,1\n"
+    )
+    result = run(capsys, "book.csv market.csv")
+    assert result["exact_positions"] == [1]
+    assert result["greeks"][0]["gpr_delta"] is None
+    assert main(["book", "book.csv", "market.csv", "--no-report"]) == 0
+    out = capsys.readouterr().out
+    assert "1 of 2. The GPR figures price them exactly" in out
+    assert "GPR Greeks are blank" in out
+    assert "nan" not in out

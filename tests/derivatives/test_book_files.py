@@ -97,3 +97,31 @@ def test_levels_and_shocks_describe_the_same_stress():
         read_scenarios(io.StringIO("A,B\n0.1,0.2\n0.3,0.1\n"), market)
     with pytest.raises(ValueError, match="line 2: the move 80"):
         read_scenarios(io.StringIO(levels), market, shocks=True)
+
+
+@pytest.mark.parametrize("column", ["multiplier", "exercise", "dividend_yield"])
+def test_a_failed_look_up_is_not_taken_for_the_default(tmp_path, column):
+    read, header, row = read_book, "underlying,type,strike,maturity,quantity", "A,put,9,1,1"
+    if column == "dividend_yield":
+        read, header, row = read_market, "underlying,spot,volatility,rate", "A,9,0.3,0.01"
+    (tmp_path / "file.csv").write_text(f"{header},{column}\n{row},#N/A\n")
+    with pytest.raises(ValueError, match=f"line 2.*{column}.*#N/A"):
+        read(tmp_path / "file.csv")
+
+
+def test_a_cash_dividend_is_not_taken_for_a_yield(tmp_path):
+    (tmp_path / "market.csv").write_text("underlying,spot,vol,rate,dividend\nA,200,0.3,0.04,0.24\n")
+    with pytest.warns(DataWarning, match="ignored the columns.*dividend"):
+        assert read_market(tmp_path / "market.csv").to_frame()["dividend_yield"].item() == 0
+
+
+def test_a_misspelt_column_of_a_frame_is_a_warning():
+    with pytest.warns(DataWarning, match="the book: ignored the columns.*Multiplier"):
+        Book([option(Multiplier=100)])
+    with pytest.warns(DataWarning, match="the market: ignored the columns.*dividends"):
+        market_of(dividends=0.05)
+
+
+def test_a_maturity_typed_in_days_is_a_warning():
+    with pytest.warns(DataWarning, match="row 1: the maturity is read as 30 years.*1 more"):
+        Book([option(), option(maturity=30), option(maturity=90)])

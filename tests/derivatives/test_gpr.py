@@ -258,3 +258,31 @@ def test_published_tables(data_dir):
 def test_bad_settings(settings, message):
     with pytest.raises(ValueError, match=message):
         GPRPortfolioPricer(**settings).fit([[1.0], [2.0]])
+
+
+@pytest.mark.parametrize("seed", [110, 114])
+def test_rounding_does_not_show_in_gammas_that_nearly_cancel(seed):
+    book, market = random_book(seed)
+    pricer = GPRPortfolioPricer(book, market).fit(market.simulate(10_000, random_state=1))
+    assert_allclose(pricer.greeks()["gamma"], book.greeks(market)["gamma"], rtol=0.02)
+
+
+@pytest.mark.parametrize("y", [[1, 5], [20, 8, 20]])
+def test_a_few_values_are_not_taken_for_noise(y):
+    X = np.linspace(80, 120, len(y))[:, None]
+    assert_allclose(GPRPortfolioPricer().fit(X, y).predict(X), y, atol=1e-3)
+
+
+@pytest.mark.parametrize("kernel", [kernels.RBF(30, "fixed"), 2 * kernels.Matern(50, (30, 500))])
+def test_a_length_scale_in_units_of_spot_is_a_warning(kernel):
+    X = np.linspace(50, 150, 10)[:, None]
+    with pytest.warns(UserWarning, match="cannot fall below 30.*scaled"):
+        GPRPortfolioPricer(kernel=kernel).fit(X, np.sqrt(X[:, 0]))
+
+
+def test_one_scenario_may_be_a_row_in_any_form(sample, fitted):
+    pricer, scenarios = fitted
+    row, expected = scenarios.iloc[7], sample[0].value(sample[1], scenarios)[7]
+    for form in row, dict(row), [dict(row)]:
+        assert_allclose(sample[0].value(sample[1], form), [expected])
+        assert_allclose(pricer.predict(form), [expected], atol=1e-3)

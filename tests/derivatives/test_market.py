@@ -102,7 +102,7 @@ def test_bad_simulation_settings(settings, message):
         ({"S1": [-0.2]}, "positive price"),
         ({"S1:volatility": [40]}, "write 40% as 0.4"),
         ({"elapsed": [-1]}, "elapsed"),
-        (np.ones((3, 2)), "4 spots"),
+        (np.ones((3, 2)), "4 columns S1, S2"),
     ],
 )
 def test_bad_scenarios(sample, scenarios, message):
