@@ -1,9 +1,12 @@
 """From values on different dates to returns over the same periods."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 
 from skvar.core._checks import row_label
+from skvar.core._exceptions import DataWarning
 from skvar.data._kinds import MONEY
 from skvar.data._returns import to_returns
 
@@ -32,6 +35,8 @@ def aligned_returns(frame: pd.DataFrame, kinds: pd.Series, shared: pd.Index) -> 
             parts.append(_from_prices(frame.loc[shared, names], kind))
         else:
             values = frame[names] / 100 if kind == "percent" else frame[names]
+            if kind not in MONEY:
+                _warn_of_ruin(values)
             parts.append(_accumulated(values, shared, money=kind in MONEY))
     return pd.concat(parts, axis=1, join="inner")[frame.columns]
 
@@ -45,6 +50,18 @@ def _from_prices(prices: pd.DataFrame, kind: str) -> pd.DataFrame:
             '--kind diff (kind="diff").'
         )
     return to_returns(prices, "simple" if kind == "prices" else "diff")
+
+
+def _warn_of_ruin(returns: pd.DataFrame) -> None:
+    if len(places := np.argwhere(returns.to_numpy() < -1)):
+        row, column = places[0]
+        warnings.warn(
+            f"The return of {returns.columns[column]!r} at {row_label(returns.index[row])} is "
+            f"{returns.iat[row, column]:.0%}, a loss of more than everything. Check it, and "
+            "--kind (kind=).",
+            DataWarning,
+            stacklevel=2,
+        )
 
 
 def _accumulated(returns: pd.DataFrame, shared: pd.Index, *, money: bool) -> pd.DataFrame:

@@ -20,6 +20,7 @@ _CLOCK = re.compile(
     (?:\s*\[?[a-z]+/[a-z_/]+\]?)?$""",
     re.VERBOSE | re.IGNORECASE,
 )
+_DOTTED_CLOCK = re.compile(r"(?<=[-/.\d]{4}\d )(\d\d?)\.(\d\d)\.(\d\d)$")  # 17.30.00, after a date
 _TRIPLE = re.compile(r"(\d{1,4})([-/. ]) ?(\d\d?)\2 ?(\d{1,4})(?:\.| ?[rг]\.?)?", re.ASCII)
 _RUN_TOGETHER = re.compile(r"^(\d\d)(\d\d)(\d\d|\d{4})$")
 _ISO = re.compile(r"(?:19|20)\d\d-\d\d-\d\d", re.ASCII)
@@ -54,6 +55,7 @@ class Stamps:
 
 def split_clock(cell: str) -> tuple[str, float, float] | None:
     """The text before a time of day, the seconds since midnight and the offset from UTC."""
+    cell = _DOTTED_CLOCK.sub(r"\1:\2:\3", cell)
     clock = _CLOCK.search(cell) if ":" in cell else None
     if clock is None:
         return cell, 0.0, np.nan

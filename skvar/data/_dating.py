@@ -45,6 +45,9 @@ class Dating:
         self._clock = next(filter(self._holds_times, table.columns), None)
         self.labels = {*self.candidates, *filter(None, [*parts, self.column, self._clock])}
         self.labels |= set(filter(self._counts_rows, table.columns))
+        # The row numbers of a frame that was filtered before it was saved have holes.
+        unnamed = [c for c in table.columns[:-1][:2] if self._keys[c] in ("", "unnamed0")]
+        self.labels |= set(filter(self._runs_one_way, unnamed if table.has_header else ()))
 
     def _named(self, names: frozenset[str]) -> str | None:
         return next((column for column, key in self._keys.items() if key in names), None)
@@ -66,12 +69,12 @@ class Dating:
         if [classify(cell) for cell in sample[:3]].count(Cell.DATE) > len(sample[:3]) / 2:
             return key not in words.FIELD_OF or not sample[0].isdecimal()
         named = key in words.DATE | words.TIME | words.PERIOD or key.endswith("date")
-        first = column == self._table.columns[0] and key not in words.FIELD_OF
-        if not (named or first) or from_counts(sample) is None or self._counts_rows(column):
+        likely = key == "t" or (column == self._table.columns[0] and key not in words.FIELD_OF)
+        if not (named or likely) or from_counts(sample) is None or self._counts_rows(column):
             return False
-        return named or self._runs_like_days(column)
+        return named or self._runs_one_way(column)
 
-    def _runs_like_days(self, column: str) -> bool:
+    def _runs_one_way(self, column: str) -> bool:
         """Whether numbers are whole and keep one direction, as no prices do."""
         cells = self._table.text(column)
         enough = len(cells) >= (8 if self._keys[column] else 2) and len(self._table.columns) > 1

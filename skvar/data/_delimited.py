@@ -73,6 +73,8 @@ def _detect(grid: Grid, options: ReadOptions, name: str) -> str:
         if classify(whole[0]) is Cell.TEXT and not re.search(r"\d", whole[0]):
             return best if len(parts) > 1 and best != " " else _NONE
     if options.decimal is None and best == "," and all(len(row) == 2 for row in splits[best]):
+        if any(re.match(r"0\d", row[1]) for row in splits[best]):  # The 05 of 12,05 is no number.
+            return _NONE
         raise ValueError(
             f"{name}: {sample[-1]!r} is one number or two. Settle it with --decimal , "
             "(decimal=) or --separator , (separator=)."

@@ -11,6 +11,7 @@ from skvar.core._exceptions import DataWarning
 from skvar.core._typing import Floats
 from skvar.data._numbers import CURRENCY
 from skvar.data._quotes import Quote
+from skvar.data._suspect import outliers
 from skvar.data._words import says_percent
 
 KINDS = {
@@ -22,43 +23,63 @@ KINDS = {
 }
 MONEY = ("pnl", "diff")
 
+_ENOUGH = 20  # rows, to tell how a series moves
+_MILLIONS = re.compile(
+    rf"(?<![A-Za-z])({CURRENCY} ?('?000s?|k|mm?|mn|mio|mln|thousands?|millions?)|[kmT]{CURRENCY})"
+    r"(?![A-Za-z])"
+)
+_BASIS_POINTS = re.compile(r"(?<![A-Za-z])(bps?|[Bb]asis [Pp]oints)(?![A-Za-z])")
+_LOG = re.compile(r"(?<![a-z])(log|ln)\W?_?(ret|rend)", re.I)
+_LOSS = re.compile(r"(daily\W?)?(loss(es)?|verlust|pertes?)(\W*\(.*\))?", re.I)
+
 
 def kinds_of(quotes: Mapping[str, Quote], frame: pd.DataFrame) -> dict[str, str | None]:
     """What each series plainly is, by its header, its signs and its size; None if in doubt."""
     columns = zip(frame.columns, frame.to_numpy().T, strict=True)
-    return {name: _kind_of(quotes[name], values) for name, values in columns}
+    return {name: _kind_of(quotes[name], values[~np.isnan(values)]) for name, values in columns}
 
 
 def _kind_of(quote: Quote, values: Floats) -> str | None:
     named = quote.field in ("return", "change")
-    if quote.field in ("adjusted", "close", "price"):
-        return "prices"
     if quote.field == "pnl":
-        return "pnl"
-    if not named and np.count_nonzero(values < 0) < 0.1 * np.count_nonzero(~np.isnan(values)):
+        return None if _wanders(values) else "pnl"
+    negative = np.count_nonzero(values < 0) / len(values)
+    if quote.field in ("adjusted", "close", "price"):
+        # Returns that were computed from closes often keep the header.
+        if len(values) < _ENOUGH or not 0.3 < negative < 0.7:
+            return "prices"
+    elif not named and negative < 0.1:
         return "prices"
-    values = values[~np.isnan(values)]
-    spread = values.std()
-    # Levels stay near their last value, which returns do not. An index of total return is one.
-    if (
-        len(values) >= 20
-        and np.diff(values).std() <= 0.7 * spread
-        and (not named or values.min() > 1)
-    ):
-        return "prices"
+    if _wanders(values):
+        # An index of total return is a level. A running total that starts at zero is not.
+        return "prices" if not named or values.min() > 1 else None
     if quote.has_percent or says_percent(quote.column):
         return "percent"
-    in_money = any(re.search(CURRENCY, cell) for cell in quote.table.sample(quote.column))
-    if quote.field == "change" or in_money:
+    if quote.field == "change" or _BASIS_POINTS.search(quote.column) or _are_gross(values):
+        return None
+    if any(re.search(CURRENCY, cell) for cell in quote.table.sample(quote.column)):
         return None if named else "pnl"
-    return _by_size(spread, values.min(), named)
+    return "pnl" if _MILLIONS.search(quote.column) and not named else _by_size(values, named)
 
 
-def _by_size(spread: float, worst: float, named: bool) -> str | None:
-    if worst <= -100 or spread > 50:
-        return None if named else "pnl"
-    if spread < (0.1 if named else 0.06) and worst > -1:
-        return "returns"
+def _wanders(values: Floats) -> bool:
+    """Whether values stay near the last one, as levels do and returns do not."""
+    return len(values) >= _ENOUGH and 0 < np.diff(values).std() <= 0.7 * values.std()
+
+
+def _are_gross(values: Floats) -> bool:
+    """Whether values scatter closely around 1, as one plus a return does."""
+    scattered = len(values) >= _ENOUGH and np.diff(values).std() > 1.2 * values.std()
+    return bool(scattered and abs(values.mean() - 1) < values.std() / 2 < 0.1)
+
+
+def _by_size(values: Floats, named: bool) -> str | None:
+    # One mistyped cell must not turn fractions into percent, which would shrink VaR a hundredfold.
+    spread, worst = values[~outliers(values, 10)].std(), values.min()
+    if spread > 50 or worst <= -100:
+        return "pnl" if spread > 10 and not named else None
+    if spread < (0.1 if named else 0.06):
+        return "returns" if worst > -1 else None
     if spread < (50 if named else 10) and (spread > 0.3 or worst < -1):
         return "percent"
     return None
@@ -75,22 +96,57 @@ def detect_kind(quotes: Mapping[str, Quote], frame: pd.DataFrame) -> str:
         ceiling = 3 * frame.drop(columns=levels.columns).std().max()
         if levels.abs().max(axis=None) < min(ceiling, 2) and "pnl" not in plain:
             del plain["prices"]
-    doubtful = [label for label, kind in kinds.items() if kind is None]
     if len(plain) > 1:
         found = ", ".join(f"{label!r} looks like {KINDS[kind]}" for kind, label in plain.items())
         raise ValueError(f"{name}: {found}. Choose with --column (column=), or set --kind (kind=).")
-    if not plain or (doubtful and "prices" in plain):
-        raise ValueError(
-            f"{name}: {doubtful[0]!r} (standard deviation {frame[doubtful[0]].std():.3g}) may be "
-            "returns, percent returns or P&L. Set --kind (kind=) to returns, percent or pnl."
-        )
-    kind = next(iter(plain))
-    written = any(quote.has_percent for quote in quotes.values())
-    if kind == "percent" and not written and frame[list(quotes)].std().max() < 0.05:
-        warnings.warn(
-            f"{name}: {plain[kind]!r} is read as percent, as its name says, but is as small as "
-            "fractions are. If 0.01 means 1%, set --kind returns (kind=).",
-            DataWarning,
-            stacklevel=2,
-        )
+    # Only a doubt about size is settled by the other series.
+    for label in (label for label, kind in kinds.items() if kind is None):
+        values = frame[label].dropna().to_numpy()
+        cause = _other_than_size(quotes[label], values)
+        if cause or not plain or "prices" in plain:
+            cause = cause or (
+                f"(standard deviation {values.std():.3g}, lowest {values.min():.3g}) may be "
+                "returns, percent returns or P&L. Set --kind (kind=) to returns, percent or pnl."
+            )
+            raise ValueError(f"{name}: {label!r} {cause}")
+    kind, label = next(iter(plain.items()))
+    if doubt := _doubt(kind, quotes[label], frame[label].dropna().to_numpy(), frame.std().max()):
+        warnings.warn(f"{name}: {label!r} {doubt}", DataWarning, stacklevel=2)
     return kind
+
+
+def _other_than_size(quote: Quote, values: Floats) -> str | None:
+    """Why a series cannot be taken for returns or P&L at any scale, if it cannot."""
+    if _wanders(values):
+        return (
+            "moves like a running total. Set --kind (kind=) to diff for its changes, to prices if "
+            "it is an index, or to returns, percent or pnl if each row stands for one period."
+        )
+    if _are_gross(values):
+        return "looks like one plus a return. Subtract 1, or set --kind (kind=) if it is not."
+    if _BASIS_POINTS.search(quote.column):
+        return "is in basis points. Set --kind pnl (kind=) for results in basis points too."
+    return None
+
+
+def _doubt(kind: str, quote: Quote, values: Floats, widest: float) -> str | None:
+    """What to check about a kind that is likely, but not certain. `widest` is a deviation."""
+    if kind == "prices":
+        gross = "is read as prices, but looks like one plus a return. If it is, subtract 1."
+        return gross if _are_gross(values) else None
+    if _LOSS.fullmatch(quote.column):
+        return "is read with losses negative. If yours are positive, reverse the signs."
+    if kind == "percent" and not quote.has_percent:
+        if widest < 0.05:
+            return (
+                "is read as percent, as its name says, but is as small as fractions are. "
+                "If 0.01 means 1%, set --kind returns (kind=)."
+            )
+        if quote.field != "return" and not says_percent(quote.column):
+            return (
+                "is read as percent returns by its size alone. Confirm that with --kind percent "
+                "(kind=); for amounts of money, set --kind pnl."
+            )
+    if _LOG.search(quote.column):
+        return "holds log returns, which are used as they are: VaR and ES are log losses too."
+    return None

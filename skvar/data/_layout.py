@@ -166,7 +166,9 @@ def _lacks_corner(profile: Profile, names: list[str], room: int, body: Ints) -> 
     labelled = profile.usual.get(0) is not Cell.NUMBER or grid.row(body[0])[0] in ("0", "1")
     # An unquoted decimal comma adds a cell to each row as well.
     whole = grid.separator != "," or any("." in cell for cell in grid.row(body[-1])[1:])
-    return labelled and whole and not any(fold(label) in DATE | TICKER for label in names)
+    keys = [at for at, label in enumerate(names) if fold(label) in DATE | TICKER]
+    shifted = any(at + 1 in profile.dates and at not in profile.dates for at in keys)
+    return labelled and whole and (shifted or not keys)
 
 
 def _refuse_overflow(grid: Grid, body: Ints, room: int, columns: int, name: str) -> None:

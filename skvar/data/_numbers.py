@@ -218,7 +218,20 @@ def _decimal_mark(
         values = np.array([number.value(".", True) for number in numbers.values()])
         if not _crosses_thousand(values):
             return "."
+    if not notation.seen and (group := _grouping_mark([n.digits for n in numbers.values()])):
+        return "," if group == "." else "."
     raise ValueError(
         f"{where(doubtful[0])}: {doubtful[0]!r} is ambiguous, since its mark may start decimals "
         "or group thousands. Name the decimal mark: --decimal . or --decimal , (decimal=)."
     )
+
+
+def _grouping_mark(digits: list[str]) -> str | None:
+    """The mark of 1,230 among 950 and 875: a format that kept that zero would write 950,000."""
+    marked = [text for text in digits if not text.isdecimal()]
+    marks = {text[-4:-3] for text in marked}
+    hundreds = sum(len(text) == 3 for text in digits if text.isdecimal())
+    ungrouped = any(len(text) > 3 for text in digits if text.isdecimal())
+    padded = any(text.endswith("0") for text in marked)
+    plain = hundreds > 1 and padded and not ungrouped and marks in ({","}, {"."})
+    return marks.pop() if plain else None

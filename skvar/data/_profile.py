@@ -65,10 +65,11 @@ class Profile:
             return False
         if self.dated and re.fullmatch(r"\D+", self.date_cell(row)):
             return True
-        corner, below = self.grid.row(row)[0], self.usual.get(0)
+        (corner, *others), below = self.grid.row(row), self.usual.get(0)
         if fold(corner) in DATE | TICKER and (below is not Cell.TEXT or row == 0):
             return True
-        if row == 0 and not corner and below in (Cell.TEXT, Cell.DATE):
+        numbered = others == [str(column) for column in range(len(others))]  # as by pandas
+        if row == 0 and not corner and (numbered or below in (Cell.TEXT, Cell.DATE)):
             return True
         words = self._count(row, self.numbers + self.dates, Cell.TEXT)
         return words > self.values(row) or (words > 0 and row == 0 and not self.dated)

@@ -14,7 +14,10 @@ from skvar.data._table import Table
 from skvar.data._words import FIELD_OF, TICKER, VALUE_FIELDS, fold
 
 # Around a field's name these say nothing of the asset: "4. close", "Close (USD)", "Open Price".
-_FILLER = re.compile(rf"\W*((\d|in|price|index|pct|percent|{CURRENCY_CODES})\b\W*)*", re.I)
+_FILLER = re.compile(rf"\W*((\d|in|daily|price|index|pct|percent|{CURRENCY_CODES})\b\W*)*", re.I)
+# "YTD P&L" is a running total of the daily column, not another asset.
+_RUNNING = re.compile(r"[wmqyil]td|cum|cumul|cumulative|running", re.I)
+_BAR = ("open", "high", "low", "close", "volume")
 _RANGE = {"open", "high", "low"}
 _CLOSES = {"adjusted", "close"}
 
@@ -139,7 +142,7 @@ def _by_name(table: Table, columns: list[str]) -> list[Quote]:
 
 
 def _is_filler(text: str) -> bool:
-    return _FILLER.fullmatch(text.replace("_", " ")) is not None if len(text) < 40 else False
+    return len(text) < 40 and _FILLER.fullmatch(text.replace("_", " ")) is not None
 
 
 def _best(quotes: list[Quote]) -> Quote | None:
@@ -150,7 +153,8 @@ def _best(quotes: list[Quote]) -> Quote | None:
 def _sole_asset(quotes: list[Quote]) -> Quote | None:
     """The main series if the columns are fields of one asset. LOW and NAV are tickers too."""
     fields = [quote for quote in quotes if not quote.asset]
-    others = [quote for quote in quotes if quote.asset]
+    running = [q for q in quotes if q.field in ("pnl", "return") and _RUNNING.fullmatch(q.asset)]
+    others = [quote for quote in quotes if quote.asset and quote not in running]
     best = _best(fields)
     if best is not None and best.field in (*_CLOSES, "price"):
         like_ticker = len(best.column) <= 4 and best.column.isupper()
@@ -174,7 +178,7 @@ def _of_one_asset(group: list[Quote], named: set[str]) -> list[Quote]:
     # A whole name that is a field's, in a wide table, is a ticker, unless it is a long word.
     return [
         replace(quote, asset=quote.column, field=quote.field if quote.asset else "", main=True)
-        if quote.asset or quote.field != "volume" or len(fold(quote.column)) < 5
+        if quote.asset or quote.field not in ("volume", "size") or len(fold(quote.column)) < 5
         else quote
         for quote in group
     ]
@@ -182,11 +186,16 @@ def _of_one_asset(group: list[Quote], named: set[str]) -> list[Quote]:
 
 def _by_position(table: Table, columns: list[str]) -> list[Quote]:
     """Open, high, low and close, told by their values where no name tells. Else one asset each."""
+    # Each initial is a ticker too, so only the values can say that they are fields.
+    initials = [column for letter in "ohlc" for column in columns if fold(column) == letter]
+    if len(initials) == 4 and _are_bars(table, initials):
+        known = dict(zip("ohlcv", _BAR, strict=True))
+        return [Quote(table, c, "", known.get(fold(c), ""), c == initials[3]) for c in columns]
     possible = len(columns) >= 4 and (not table.has_header or len(columns) < 7 < len(table) / 3)
     if not possible or not _are_bars(table, columns[:4]):
         named = table.has_header or len(columns) > 1
         return [Quote(table, column, column if named else "", "", main=True) for column in columns]
-    fields = ["open", "high", "low", "close", "volume", *[""] * len(columns)]
+    fields = [*_BAR, *[""] * len(columns)]
     if len(columns) > 5 and not np.nansum(table.numbers(columns[5]) % 1):
         fifth = table.numbers(columns[4])
         if np.nansum(fifth % 1) and np.nanmax(fifth - 1.001 * table.numbers(columns[3])) <= 0:

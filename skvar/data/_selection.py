@@ -4,7 +4,7 @@ import os
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import PurePath
-from typing import Any
+from typing import Any, NoReturn
 
 from skvar.data._options import ReadOptions
 from skvar.data._quotes import Quote, find_quotes
@@ -109,7 +109,7 @@ class Catalogue:
                 )
         return list(dict.fromkeys(picked))
 
-    def _refuse(self, name: str) -> list[Quote]:
+    def _refuse(self, name: str) -> NoReturn:
         for table in self.tables:
             if (column := table.find(name)) is not None and column not in table.dating.labels:
                 table.numbers(column)

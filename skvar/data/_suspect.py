@@ -8,7 +8,7 @@ import pandas as pd
 
 from skvar.core._checks import row_label
 from skvar.core._exceptions import DataWarning
-from skvar.core._typing import Floats
+from skvar.core._typing import Bools, Floats
 
 STALE_ROWS = 10
 GAP_DAYS = 14
@@ -20,21 +20,24 @@ _Finding = tuple[int, int, str]  # first and last row, and what happened there
 def warn_of_suspects(frame: pd.DataFrame, *, prices: Container[str]) -> None:
     """Warn once of each kind of fault, naming the first assets and dates."""
     found: dict[str, list[tuple[str, int, int, str]]] = {}
-    days = np.zeros(len(frame))
+    days, weekend = np.zeros(len(frame)), np.zeros(len(frame), bool)
     if isinstance(frame.index, pd.DatetimeIndex):
         days = ((frame.index - frame.index[0]) / pd.Timedelta(days=1)).to_numpy()
+        weekend = np.asarray(frame.index.day_of_week >= 5)
     all_rows, all_gaps = np.arange(len(frame)), _gaps(days)
     for name, values in zip(frame.columns, frame.to_numpy().T, strict=True):
         rows, gaps = all_rows, all_gaps
         if (absent := np.isnan(values)).any():
             rows = all_rows[~absent]
             values, gaps = values[rows], _gaps(days[rows])
-        findings = {
-            "Stale values": _stale_runs(values),
-            "Long gap": gaps,
-            "Possible split": _jumps(values) if name in prices else [],
-            "Possible mark for a missing value": [] if name in prices else _placeholders(values),
-        }
+        findings = {"Stale values": _stale_runs(values), "Long gap": gaps}
+        if name in prices:
+            findings["Possible split"] = _jumps(values)
+        else:
+            findings["Possible typo or mark for a missing value"] = _far_out(values)
+        if weekend.any():
+            moves = np.diff(values, prepend=values[0]) if name in prices else values
+            findings["Filled weekends"] = _still_weekends(moves, weekend[rows])
         for fault, places in findings.items():
             for first, last, text in places:
                 found.setdefault(fault, []).append((name, rows[first], rows[last], text))
@@ -69,12 +72,29 @@ def _gaps(days: Floats) -> list[_Finding]:
     ]
 
 
-def _placeholders(values: Floats) -> list[_Finding]:
-    """Numbers such as -99.99, which research libraries write for no value."""
-    marked = np.isin(values, (-99.99, -999, -9999))
-    if marked.all() or (marked.any() and abs(values[~marked]).max() > 99):
+def _still_weekends(moves: Floats, weekend: Bools) -> list[_Finding]:
+    """Friday's value carried over every weekend, which waters the returns down with zeros."""
+    rows = np.flatnonzero(weekend)
+    if len(rows) < STALE_ROWS or np.mean(moves[rows] == 0) < 0.9:
         return []
-    return [(row, row, f"is {values[row]:g} on {{}}") for row in np.flatnonzero(marked).tolist()]
+    return [(rows[0], rows[-1], "has rows without a move on weekends, from {} to {}")]
+
+
+def outliers(returns: Floats, factor: float) -> Bools:
+    """Which returns are over `factor` times the size that nine in ten moves stay within."""
+    sizes = abs(returns)
+    if not sizes.any():
+        return sizes > 0
+    return sizes > factor * np.quantile(sizes[sizes > 0], 0.9, method="higher")
+
+
+def _far_out(returns: Floats) -> list[_Finding]:
+    """Returns beyond any crash, and those such as -99.99 that stand for no value."""
+    marked = np.isin(returns, (-99.99, -999, -9999))
+    if marked.all() or abs(returns[~marked]).max() > 99:
+        marked[:] = False
+    rows = np.flatnonzero(marked | outliers(returns, 50))
+    return [(row, row, f"is {returns[row]:g} on {{}}") for row in rows.tolist()]
 
 
 def _jumps(prices: Floats) -> list[_Finding]:

@@ -26,7 +26,8 @@ def _words(text: str) -> frozenset[str]:
 DATE = _words(
     """date dates datum data fecha dato datetime trade_date trading_date trading_day business_date
     observation_date as_of as_of_date price_date nav_date valuation_date effective_date cob_date
-    handelstag stichtag séance data_sesji päivämäärä pvm tarih дата ημερομηνία 日期 日付 날짜"""
+    handelstag stichtag séance data_sesji dátum päivämäärä pvm tarih дата ημερομηνία
+    日期 日付 날짜"""
 )
 TIME = _words("time timestamp open_time gmt_time local_time zeit uhrzeit heure hora ora czas время")
 YEAR = _words("year jahr année año anno ano rok jaar")
@@ -63,14 +64,14 @@ _FIELDS = {
     "adjusted": "adjusted adj_price adjusted_price price_adjusted "
     + " ".join(f"{a}_{c} {c}_{a}" for a in _ADJUSTED.split() for c in _CLOSE.split()),
     "close": _CLOSE,
-    "price": """price prices last_price px_last last_trade prc obs_value preis kurs cours prix
-    precio prezzo preço koers prijs cena pris цена""",
+    "price": """price prices last_price px_last last_trade prc prccd trdprc_1 obs_value preis
+    kurs cours prix precio prezzo preço koers prijs cena pris цена""",
     "return": """return returns ret rets daily_return daily_returns simple_return log_return log_ret
     log_returns rendite rendement rendements rendimiento rentabilidad rendimento retorno zwrot
     stopa_zwrotu доходность""",
     "pnl": "pnl p&l p_and_l daily_pnl profit profit_loss profit_and_loss guv résultat wynik",
-    "level": """last px nav nav_per_share value level mid spot wert valeur valeur_liquidative valor
-    valore wartość""",
+    "level": """last px nav nav_per_share value level mid px_mid mid_price spot wert valeur
+    valeur_liquidative valor valore wartość""",
     "change": """change chg pct_change variation veränderung variación variazione variação zmiana
     изм 涨跌幅""",
     "open": """open opening px_open eröffnung eröffnungskurs erster ouverture ouv apertura abertura
@@ -81,6 +82,10 @@ _FIELDS = {
     低 最低 安値""",
     "volume": """volume vol px_volume tickvol tick_volume volumen volumi wolumen wol volym stück
     объём 交易量 成交量 出来高 거래량""",
+    "bid": "bid px_bid bid_price geldkurs",
+    "ask": "ask px_ask ask_price briefkurs",
+    "size": """shares_outstanding units_outstanding total_net_assets market_cap turnover
+    open_interest number_of_trades umsatz quantità""",
 }
 FIELD_OF = {word: field for field, text in _FIELDS.items() for word in _words(text)}
 

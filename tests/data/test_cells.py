@@ -78,6 +78,13 @@ def test_ambiguous_mark_is_refused_until_stated(cells, separator):
     assert max(readings) == pytest.approx(1000 * min(readings))
 
 
+def test_whole_amounts_show_that_the_mark_groups():
+    assert numbers("(11,740)", "950", "-875", "2,301") == [-11740, 950, -875, 2301]
+    assert numbers("11.740", "950", "-875", separator=";") == [11740, 950, -875]
+    with pytest.raises(ValueError, match="ambiguous"):
+        numbers("11,741", "950", "-875")
+
+
 def test_two_marks_in_one_column_are_refused():
     with pytest.raises(ValueError, match=r"line 3.*'2,5' does not fit.*'1.5'"):
         numbers("1.5", "2,5")
@@ -90,7 +97,7 @@ def test_two_marks_in_one_column_are_refused():
         *["15/03/2024", "3/15/2024", "15.03.2024", "15. 3. 2024", "15-03-2024", "Fri 15/03/2024"],
         *["15 Mar 2024", "Mar 15, 2024", "Friday, March 15th, 2024", "15MAR2024", "2024-Mar-15"],
         *["15. März 2024", "15 mars 2024", "15 de marzo de 2024", "15 marca 2024 r."],
-        *["45366", "45366.75", "1710460800", "1710460800000"],
+        *["15.03.2024 17.30.00", "45366", "45366.75", "1710460800", "1710460800000"],
         *["2024-03-15 16:00", "3/15/2024 4:00:00 PM", "2024-03-15T23:59:59.999Z"],
         *["2024-03-15 00:00:00+09:00", "2024-03-15T23:00:00-0500", "2024-03-15 16:00 EST"],
     ],

@@ -54,6 +54,11 @@ SAME = {
     "spaces": "date    close\n" + rows("{d}   {p}"),
     "markdown": "| date | close |\n|---|---|\n" + rows("| {d} | {p} |"),
     "row numbers": ",date,fund\n0,2024-01-12,998.5\n1,2024-01-15,1002.25\n2,2024-01-16,1010\n",
+    "row numbers with holes": ",,date,x\n"
+    "5000,3,2024-01-12,998.5\n5007,5,2024-01-15,1002.25\n5009,9,2024-01-16,1010\n",
+    "no cell above row numbers": '"date" "fund"\n' + rows('"a" {d} {p}'),
+    "bid, ask and mid": "Date,PX_BID,PX_ASK,PX_MID\n" + rows("{d},1,2,{p}"),
+    "size of a fund": "As Of,NAV per Share,Shares Outstanding\n" + rows("{d},{p},7"),
     "no cell above dates": '"fund"\n' + rows('"{d}",{p}'),
     "numeric ticker": "date,7203\n" + ROWS,
     "numeric ticker, no date name": ",7203\n" + ROWS,
@@ -141,6 +146,18 @@ def test_unknown_language_is_read_by_its_values():
     assert prices.to_dict("list") == {"Sulgemine": closes[::-1]}
 
 
+def test_initials_are_fields_only_if_their_values_are_bars():
+    def read(high):
+        lines = [
+            f"7,101,{100 + day % 3},{high},99,{1705017600 + 86400 * day}\n" for day in range(9)
+        ]
+        return read_prices(io.StringIO("v,o,c,h,l,t\n" + "".join(lines)))
+
+    assert list(read(103)) == ["c"]
+    assert read(103).index[0] == pd.Timestamp("2024-01-12")
+    assert list(read(50)) == list("vochl")
+
+
 REFUSED = {
     "": "is empty",
     "date,close\n": "no rows of data",
@@ -183,6 +200,8 @@ def test_fault_is_named(text):
         ("fund\n1 000,5\n1 001,5\n", {"fund": [1000.5, 1001.5]}),
         ("A,B\n10,5\n11,6\n", {"A": [10, 11], "B": [5, 6]}),
         ("day,fund\n1,10.5\n2,11\n3,12\n", {"fund": [10.5, 11, 12]}),
+        ("10,05\n11,50\n", {"column 1": [10.05, 11.5]}),
+        (",0\n0,10.5\n1,11\n", {"0": [10.5, 11]}),
         ("10.5\n11\n", {"column 1": [10.5, 11]}),
     ],
 )

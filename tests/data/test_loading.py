@@ -48,7 +48,10 @@ def test_vendor_files(data_dir):
         ("x", PRICES, "prices", RETURNS[1:]),
         ("Total Return", PRICES, "prices", RETURNS[1:]),
         ("x", RETURNS, "returns", RETURNS),
-        ("x", 100 * RETURNS, "percent", RETURNS),
+        ("Close", RETURNS, "returns", RETURNS),
+        ("Return", 100 * RETURNS, "percent", RETURNS),
+        ("Rates (EUR m)", 100 * RETURNS, "pnl", 100 * RETURNS),
+        ("World (USD)", RETURNS, "returns", RETURNS),
         ("x", RETURNS.map("{:.12%}".format), "percent", RETURNS),
         ("Return (%)", 10 * RETURNS, "percent", RETURNS / 10),
         ("x", 1e6 * RETURNS, "pnl", 1e6 * RETURNS),
@@ -68,6 +71,62 @@ def test_doubtful_kind_needs_the_option(file, scale):
     with pytest.raises(ValueError, match="--kind"):
         read_returns(path)
     np.testing.assert_allclose(read_returns(path, kind="pnl")["x"], scale * RETURNS)
+
+
+@pytest.mark.parametrize(
+    ("column", "values", "cause"),
+    [
+        ("Cumulative P&L", 1e6 * RETURNS.cumsum(), "running total.*diff"),
+        ("Cumulative return", RETURNS.cumsum(), "running total"),
+        ("Gross return", 1 + RETURNS, "one plus a return"),
+        ("Fund (bps)", 1e4 * RETURNS, "basis points"),
+        ("Return", RETURNS.mask(RETURNS.index == "2005-03-28", -1.5), "lowest -1.5"),
+        ("x", RETURNS.mask(RETURNS.index == "2005-03-28", -999), "lowest -999"),
+    ],
+)
+def test_series_that_is_no_plain_return_is_refused(file, column, values, cause):
+    with pytest.raises(ValueError, match=cause):
+        read_returns(file(**{column: values}))
+
+
+@pytest.mark.parametrize(
+    ("column", "values", "doubt", "expected"),
+    [
+        ("Rates desk", 100 * RETURNS, "size alone.*--kind pnl", RETURNS),
+        ("log_return", RETURNS, "log returns", RETURNS),
+        ("Loss", 1e6 * RETURNS, "losses negative", 1e6 * RETURNS),
+        ("Fund", 1 + RETURNS, "one plus a return", (1 + RETURNS).pct_change()[1:]),
+    ],
+)
+def test_guess_is_warned_of(file, column, values, doubt, expected):
+    with pytest.warns(DataWarning, match=doubt):
+        returns = read_returns(file(**{column: values}))
+    np.testing.assert_allclose(returns[column], expected)
+
+
+def test_one_mistyped_cell_does_not_turn_fractions_into_percent(file):
+    spoilt = RETURNS.mask(RETURNS.index == "2005-03-28", 102.3)
+    with pytest.warns(DataWarning, match="typo.*102.3 on 2005-03-28"):
+        np.testing.assert_array_equal(read_returns(file(ret=spoilt))["ret"], spoilt)
+
+
+def test_percent_stated_to_be_fractions_is_questioned(file):
+    with pytest.warns(DataWarning, match="more than everything"):
+        read_returns(file(x=100 * RETURNS), kind="returns")
+
+
+def test_running_totals_beside_the_daily_column_are_no_assets(file):
+    daily = 1e6 * RETURNS
+    path = file(**{"MTD P&L": daily.cumsum(), "Daily P&L": daily, "YTD P&L": daily.cumsum()})
+    np.testing.assert_allclose(read_returns(path), daily.to_frame())
+
+
+def test_filled_weekends_are_questioned_and_traded_ones_are_not(file):
+    filled = PRICES.asfreq("D").ffill()
+    for path in (file("a", close=filled), file("b", ret=filled.pct_change()[1:])):
+        with pytest.warns(DataWarning, match="weekends, from 2005-01-08"):
+            read_returns(path)
+    assert len(read_returns(file(close=PRICES.set_axis(filled.index[:120])))) == 119
 
 
 def test_percent_signs_count_once_whatever_the_kind(file):
