@@ -121,7 +121,7 @@ class CAViaR(ReturnsEstimator):
             fitted = self._rescaled(fitted)
         self._target = y.copy()
         self._shortfall = fit_shortfall(y, fitted, self.quantile)
-        first = returns[:1] + self._start * self._unit if self.horizon == 1 else []
+        first = returns[:1] + self._start * self._unit if self.horizon == 1 else np.empty(0)
         self.objective_ = float(pinball(np.append(first, y - fitted), self.quantile).sum())
 
     def summary(self) -> Summary:

@@ -32,7 +32,8 @@ class EnsembleVaR(RiskEstimator):
     quantile : float
         The tail probability. It is set on every member.
     estimators : list or None
-        Models, pipelines that end in one, or (name, model) pairs.
+        Models, pipelines that end in one, or (name, model) pairs, whose parameters a search
+        can set as `name__parameter`.
     combine : {"mean", "trimmed", "learned"}
         "trimmed" leaves out each row's highest and lowest forecast, and needs three members.
         "learned" forecasts the later half of the training rows out of sample, and divides a
@@ -98,6 +99,29 @@ class EnsembleVaR(RiskEstimator):
         self.weights_ = weights / weights.sum()
         return self
 
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The parameters; with `deep`, also each named member and its own."""
+        params = super().get_params(deep)
+        for name, member in self._named().items() if deep else ():
+            params[name] = member
+            params |= {f"{name}__{key}": value for key, value in member.get_params().items()}
+        return params
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters, those of named members too, or replace a member by its name."""
+        self.estimators = params.pop("estimators", self.estimators)
+        if new := {name: params.pop(name) for name in self._named().keys() & params.keys()}:
+            self.estimators = [
+                (item[0], new.get(*item)) if isinstance(item, tuple) else item
+                for item in self.estimators or ()
+            ]
+        return super().set_params(**params)
+
+    def _named(self) -> dict[str, Any]:
+        items = self.estimators if isinstance(self.estimators, list | tuple) else ()
+        pairs = (item for item in items if isinstance(item, tuple))
+        return {name: member for name, member in pairs if hasattr(member, "get_params")}
+
     def _templates(self) -> list[Any]:
         if self.estimators is None:
             return [PooledVaR(), GARCHVaR(), CAViaR(positive=True, anchor=0.05)]
@@ -107,7 +131,8 @@ class EnsembleVaR(RiskEstimator):
         needed = 3 if self.combine == "trimmed" else 1
         if len(templates) < needed:
             raise ValueError(
-                f"combine={self.combine!r} needs at least {needed} estimators; got {len(templates)}."
+                f"combine={self.combine!r} needs at least {needed} estimators; "
+                f"got {len(templates)}."
             )
         return templates
 

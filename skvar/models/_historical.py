@@ -66,9 +66,9 @@ class HistoricalVaR(ReturnsEstimator):
 
     def _predict_tail(self, rows: Rows) -> tuple[Floats, Floats]:
         returns = self._returns(rows, self.window or math.ceil(1 / self.quantile))
-        weights = np.ones(min(self.window or len(returns), len(returns)))
+        weights: Floats = np.ones(min(self.window or len(returns), len(returns)))
         if self.decay is not None:
-            weights = float(self.decay) ** np.arange(len(weights))
+            weights = float(self.decay) ** np.arange(len(weights), dtype=np.float64)
             weights = weights[weights > 1e-18]  # older rows are lost in rounding
         first = len(returns) - len(rows)
         bound, mean = rolling_tail(

@@ -204,7 +204,7 @@ class QuantileLinear(RiskEstimator):
 
 
 def _training_data(rows: Rows, y: Floats, sample_weight: Any) -> tuple[Floats, ...]:
-    """The constant and the columns, one a line, then `y` and the weights, without weightless rows."""
+    """The constant and the columns, one a line, then `y` and the weights; no weightless rows."""
     design = np.empty((rows.values.shape[1] + 1, len(y)))
     design[0], design[1:] = 1.0, rows.values.T
     if sample_weight is None:

@@ -119,7 +119,7 @@ class _Likelihood:
         if len(self.returns) < 1000 or beta < 0.6 or up + down < 0.05:
             return False
         self.evaluate(found.point)
-        return not self.normal or np.max(self.returns**2 / self.variance) < 100
+        return not self.normal or float(np.max(self.returns**2 / self.variance)) < 100
 
     def evaluate(self, point: Floats) -> tuple[float, Floats]:
         """The value and the gradient."""
@@ -150,10 +150,10 @@ class _Likelihood:
         shocks = self.returns - mu
         self.terms[2] = slope = -shocks / self.variance
         self.terms[1] = 0.5 * (slope * slope - 1 / self.variance)
-        return 0.5 * (shocks @ slope - len(shocks) * math.log(2 * math.pi))
+        return 0.5 * (float(shocks @ slope) - len(shocks) * math.log(2 * math.pi))
 
     def _skewt(self, params: Floats) -> float:
-        """Hansen's density is b c (1 + u² / (dof - 2)) ** (-(dof + 1) / 2), u = (b z + a) / (1 ± skew)."""
+        """Hansen's density: b c (1 + u² / (dof - 2))^(-(dof + 1)/2), u = (b z + a)/(1 ± skew)."""
         dof, skew = 1 / float(params[5]), float(params[6])
         log_c = (
             math.lgamma((dof + 1) / 2) - math.lgamma(dof / 2) - math.log(math.pi * (dof - 2)) / 2

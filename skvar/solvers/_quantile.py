@@ -24,10 +24,10 @@ def solve_quantile(
 ) -> Floats:
     """The b that minimises Σ weights ρ(y - b @ features) + Σ lasso |b|, exactly.
 
-    `features` has one feature a line, the constant included; weights are above zero;
-    `negative` keeps every coefficient at or below zero. A feature
-    that depends on earlier ones gets 0. Of several optima the lowest fit is taken, which for a
-    constant alone is the ceil(n * quantile)-th smallest value.
+    `features` has one feature a line, the constant included; weights are above zero; `negative`
+    keeps every coefficient at or below zero. A feature that depends on earlier ones gets 0. Of
+    several optima the lowest fit is taken, which for a constant alone is the
+    ceil(n * quantile)-th smallest value.
     """
     plain = len(y)
     weights = np.ones(plain) if weights is None else weights
@@ -70,7 +70,7 @@ def _with_penalty_rows(
     below = np.zeros(len(features)) if lasso is None else lasso / size
     # No data can pull on a coefficient harder than this, so the penalty acts as a wall.
     above = np.full(len(features), 2 * weights.max() * len(y)) if negative else below
-    held = np.flatnonzero(below)
+    held = np.flatnonzero(above)
     cost = (above + below)[held]
     return (
         np.hstack([features, np.diag(size)[:, held]]),

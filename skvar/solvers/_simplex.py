@@ -202,7 +202,7 @@ def _sides(Z: Floats, y: Floats, w: Floats, quantile: float, coef: Floats, band:
     for i in range(count):
         score[i] = (y[i] - score[i]) / np.sqrt(reach[i])
     sample, total = np.arange(0, count, 7), 0.0
-    for i in sample:
+    for i in range(0, count, 7):
         total += w[i]
     # In a tail, the part of the band that does not fit on one side goes to the other.
     share = band / count

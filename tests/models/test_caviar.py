@@ -51,3 +51,9 @@ def test_an_anchored_fit_is_a_multiple_with_the_right_coverage(returns):
     anchored = skvar.CAViaR(anchor=0.05).fit(X, y).predict(X)
     assert np.ptp(anchored / skvar.CAViaR(quantile=0.05).fit(X, y).predict(X)) < 1e-9
     assert np.sum(y <= anchored + 1e-12) == 15
+
+
+def test_a_bound_that_binds_leaves_the_other_coefficients_optimal(returns):
+    X, y = skvar.make_xy(returns / 100 - 0.01)  # the free fit has a negative intercept
+    model = skvar.CAViaR(quantile=0.05, positive=True).fit(X, y)
+    assert np.mean(y < model.predict(X)) == pytest.approx(0.05, abs=0.005)

@@ -110,3 +110,12 @@ def test_levels_never_cross(returns):
     assert_allclose(risk["VaR"], -model.predict(returns))
     walked = skvar.walk_forward(model, returns, refit_every=500)
     assert walked["VaR"].columns.tolist() == [0.025, 0.05, 0.01]
+
+
+def test_named_members_can_be_tuned_and_replaced(returns):
+    members = [("past", skvar.HistoricalVaR()), ("other", skvar.EWMAVaR())]
+    model = skvar.EnsembleVaR(estimators=members)
+    model.set_params(past__window=500, other=skvar.HistoricalVaR(), other__window=500)
+    assert model.get_params()["past__window"] == 500
+    expected = skvar.forecast(skvar.HistoricalVaR(window=500), returns)
+    assert_allclose(skvar.forecast(model, returns), expected)

@@ -163,3 +163,23 @@ def test_the_default_forecast_follows_volatility(returns):
     model = make_pipeline(skvar.LagFeatures(), skvar.QuantileLinear())
     var = skvar.walk_forward(model, returns, refit_every=500).VaR
     assert var.max() > 1.5 * var.min()
+
+
+@given(st.integers(0, 9999), st.sampled_from([30, 1500]), st.sampled_from(list(FAULTS)))
+def test_a_sign_constraint_is_solved_not_clipped(seed, rows, fault):
+    X, y = FAULTS[fault](*sample(seed, rows, 3))
+    features = np.vstack([np.ones(rows), X.T])
+    coef = _quantile.solve_quantile(features, y, 0.05, negative=True)
+    dual = optimize.linprog(-y, A_ub=-features, b_ub=np.zeros(len(features)), bounds=(-0.95, 0.05))
+    residual = y - np.minimum(coef, 0) @ features
+    assert residual @ (0.05 - (residual < 0)) == pytest.approx(-dual.fun, rel=1e-7, abs=1e-9)
+
+
+def test_a_fit_that_leaves_no_exception_still_has_a_tail():
+    X, y = np.split(np.random.default_rng(0).normal(size=(150, 9)), [8], axis=1)
+    model = skvar.QuantileLinear().fit(X, y[:, 0])
+    assert np.all(y[:, 0] > model.predict(X) - 1e-9)
+    var, es = model.predict_risk(X).mean()
+    assert es / var == pytest.approx(2.665 / 2.326, rel=0.02)
+    flat = skvar.QuantileLinear().fit(0 * X, np.sign(y[:, 0]))
+    assert_allclose(flat.predict_risk(X), 1)
