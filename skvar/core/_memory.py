@@ -1,12 +1,13 @@
 """The history that lets a step which looks back start warm on new rows."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 
 from skvar.core._exceptions import SkvarWarning
 from skvar.core._rows import Rows
-from skvar.core._typing import Floats
+from skvar.core._typing import Dates, Floats
 
 # A pause this many typical steps long is no weekend or holiday.
 _LONG_GAP = 12
@@ -30,9 +31,10 @@ class MemoryMixin:
         if rows.dates is None or self.history_dates_ is None:
             count = 0 if _replays(new, self.history_) else len(self.history_)
         else:
-            count = int(np.searchsorted(self.history_dates_, rows.dates[0]))
+            start = _first_date(rows.index, rows.dates, self.history_dates_)
+            count = int(np.searchsorted(self.history_dates_, start))
             if count == len(self.history_) and len(rows) < warm_up:
-                self._warn_of_gap(self.history_dates_, rows.dates[0], len(rows), warm_up)
+                self._warn_of_gap(self.history_dates_, start, len(rows), warm_up)
         return np.concatenate([self.history_[:count], new])
 
     def _warn_of_gap(
@@ -49,6 +51,17 @@ class MemoryMixin:
                 SkvarWarning,
                 stacklevel=5,
             )
+
+
+def _first_date(index: Any, dates: Dates, known: Dates) -> np.datetime64:
+    """The first of `dates` on the clock of the `known` ones: local for days, UTC for moments.
+
+    The new rows cannot tell which: a single hourly row at midnight looks like a day.
+    """
+    if getattr(index, "tz", None) is None:
+        return dates[0]
+    daily = np.array_equal(known[-2:], known[-2:].astype("M8[D]"))
+    return (index[0].tz_localize(None) if daily else index[0].tz_convert(None)).to_datetime64()
 
 
 def _replays(new: Floats, history: Floats) -> bool:

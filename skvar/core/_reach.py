@@ -66,12 +66,12 @@ def quantile_of(model: Any) -> float:
 
 def parts(model: Any) -> Iterator[BaseEstimator]:
     """A model and every estimator nested in its parameters."""
-    if isinstance(model, list | tuple):
-        for item in model:
+    if isinstance(model, list | tuple | dict):  # a search's grid may hold models too
+        for item in model.values() if isinstance(model, dict) else model:
             yield from parts(item)
     elif isinstance(model, BaseEstimator):
         yield model
-        yield from parts(list(model.get_params(deep=False).values()))
+        yield from parts(model.get_params(deep=False))
 
 
 def configured(model: Any, **settings: Any) -> Any:

@@ -12,7 +12,7 @@ from skvar.core._checks import check_finite, row_label
 from skvar.core._jit import as_kernel_array
 from skvar.core._typing import Dates, Floats
 
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+_ISO_DATE = re.compile(r"\d{4}([-/.])\d\d\1\d\d")
 
 
 @dataclass(frozen=True)

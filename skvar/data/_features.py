@@ -1,7 +1,7 @@
 """Features of past returns, for the regression models."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -16,7 +16,7 @@ from skvar.core._sklearn import COUNT, check_feature_names_in
 from skvar.core._smoothing import ewma, memory_of
 from skvar.core._typing import Floats
 
-_TRANSFORMS = {
+_TRANSFORMS: dict[str, Callable[[Floats], Floats]] = {
     "return": lambda returns: returns,
     "squared": np.square,
     "absolute": np.abs,

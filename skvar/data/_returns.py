@@ -11,7 +11,8 @@ from skvar.core._checks import check_choice, check_count, check_finite, check_sa
 from skvar.core._exceptions import DataWarning
 from skvar.core._guards import forward_sums
 from skvar.core._rows import as_frame, dates_of
-from skvar.core._typing import Floats
+from skvar.core._typing import Dates, Floats
+from skvar.data._exog import as_of
 
 
 def _numbers(frame: pd.DataFrame, name: str) -> Floats:
@@ -94,7 +95,9 @@ def weighted_assets(returns: Any, weights: Any) -> tuple[pd.DataFrame, Floats]:
     vector = check_sample(weights, "weights")
     if len(vector) != frame.shape[1]:
         raise ValueError(f"Got {len(vector)} weights for {frame.shape[1]} assets.")
-    check_finite(_numbers(frame, "returns"), frame, "returns")
+    values = _numbers(frame, "returns")
+    check_finite(values, frame, "returns")
+    _warn_if_prices(values[:, 0])
     return frame, vector
 
 
@@ -124,7 +127,8 @@ def known_rows(returns: Any, weights: Any = None, exog: Any = None) -> pd.DataFr
     dates = dates_of(frame.index, "returns")
     values = _numbers(frame, "returns")
     check_finite(values, frame, "returns")
-    _warn_if_prices(values[:, 0])
+    if weights is None:
+        _warn_if_prices(values[:, 0])
     if exog is None:
         return pd.DataFrame(values, index=frame.index, columns=frame.columns)
     extra = _exog_as_of(exog, frame.index, dates)
@@ -145,7 +149,7 @@ def _warn_if_prices(values: Floats) -> None:
         )
 
 
-def _exog_as_of(exog: Any, index: pd.Index, dates: np.ndarray | None) -> pd.DataFrame:
+def _exog_as_of(exog: Any, index: pd.Index, dates: Dates | None) -> pd.DataFrame:
     """Each column's latest value on or before each date; undated rows are matched one to one."""
     extra = as_frame(exog)
     known = dates_of(extra.index, "exog")
@@ -158,8 +162,9 @@ def _exog_as_of(exog: Any, index: pd.Index, dates: np.ndarray | None) -> pd.Data
             )
         extra.index = index
     else:
-        extra = extra.set_axis(known).ffill()
-        extra = extra.reindex(dates, method="ffill").set_axis(index)
+        wanted, stamps = _on_one_clock(index, dates, extra.index, known)
+        columns = [column for _, column in extra.set_axis(stamps).items()]
+        extra = as_of(columns, wanted).set_axis(index) if columns else pd.DataFrame(index=index)
         if extra.iloc[:1].isna().any(axis=None):
             raise ValueError(
                 f"exog column {extra.iloc[0].isna().idxmax()!r} has no value on or before "
@@ -167,6 +172,24 @@ def _exog_as_of(exog: Any, index: pd.Index, dates: np.ndarray | None) -> pd.Data
             )
     check_finite(extra.to_numpy(), extra, "exog")
     return extra
+
+
+def _on_one_clock(
+    index: Any, dates: Dates, exog_index: Any, known: Dates
+) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex]:
+    """The dates of the returns and of exog, in forms that can be compared."""
+    wanted, stamps = pd.DatetimeIndex(dates), pd.DatetimeIndex(known)
+    zoned, exog_zoned = (getattr(one, "tz", None) is not None for one in (index, exog_index))
+    if isinstance(exog_index, pd.PeriodIndex) and exog_index.dtype != index.dtype:
+        # A month's figure is not known on its first day.
+        stamps = exog_index.end_time.normalize() if stamps.is_normalized else exog_index.end_time
+    if stamps.is_normalized:
+        local = index.tz_localize(None) if zoned else wanted
+        # With one row a day, whatever its time, the row is that day's close.
+        return (local.normalize() if local.normalize().is_unique else local), stamps
+    if zoned != exog_zoned and not wanted.is_normalized:
+        raise ValueError("returns and exog have times of day: give both a time zone, or neither.")
+    return wanted, stamps
 
 
 def split_xy(rows: pd.DataFrame, horizon: int) -> tuple[pd.DataFrame, pd.Series]:
@@ -192,6 +215,7 @@ def make_xy(
         Needed for several assets; see `portfolio_returns`.
     exog : DataFrame, Series or array, optional
         Further columns of `X`. Dated ones join as of each date, never from a later one.
+        Intraday returns get a daily column's value once its day is over.
 
     Examples
     --------

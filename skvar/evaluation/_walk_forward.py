@@ -61,7 +61,7 @@ def walk_forward(
     """Forecast each day from what was known then, refitting as time passes.
 
     A refit sees only targets that had fully happened. It starts from the previous fit where the
-    model can. If it fails, the last good model stays in use, with a warning.
+    model can. If it fails, or gives no forecast, the last good model stays in use, with a warning.
 
     Parameters
     ----------
@@ -196,15 +196,15 @@ class _Walk:
             warnings.simplefilter("error", SmallSampleWarning)
             for row in refits:
                 try:
-                    self._fit(current, row)
+                    risk = self._predict(self._fit(current, row), row, row)
                 except Exception as error:
                     if row == self.first:
                         raise self._explained(error) from None
                     failures[row] = f"{type(error).__name__}: {error}"
                     current, stale = start_warm(clone(self.model)), stale or self._last_good(row)
+                    risk = self._predict(*stale, row)
                 else:
                     stale = None
-                risk = self._predict(*(stale or (current, row)), row)
                 pieces.append(risk[1])
         table = pd.DataFrame(np.vstack(pieces), columns=risk[0])
         return _Run(table, failures, {str(w.message): w.category for w in caught})
@@ -226,7 +226,9 @@ class _Walk:
         while True:
             row -= self.step
             try:
-                return self._fit(clone(self.model), row), row
+                model = self._fit(clone(self.model), row)
+                self._predict(model, row, row)
+                return model, row
             except Exception as error:
                 if row == self.first:
                     raise self._explained(error) from None

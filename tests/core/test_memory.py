@@ -14,6 +14,7 @@ INDEXES = {
     "zoned": lambda dates: dates.tz_localize("America/New_York"),
     "periods": lambda dates: dates.to_period("D"),
     "text": lambda dates: dates.strftime("%Y-%m-%d"),
+    "slashes": lambda dates: dates.strftime("%Y/%m/%d"),
     "date objects": lambda dates: pd.Index(dates.date),
 }
 
@@ -52,3 +53,11 @@ def test_predict_risk_reaches_through_searches_and_array_steps(returns):
     assert_allclose(risk.VaR, -search.predict(returns.to_frame()))
     with pytest.raises(TypeError, match="LinearRegression gives no VaR"):
         skvar.predict_risk(LinearRegression().fit(X, y), X)
+
+
+@pytest.mark.parametrize("zone", ["America/New_York", "Asia/Tokyo"])
+def test_one_hourly_row_at_midnight_is_not_taken_for_a_day(returns, zone):
+    hours = pd.date_range("2020-01-01", periods=len(returns), freq="h", tz=zone)
+    X, y = skvar.make_xy(returns.set_axis(hours))
+    model = skvar.EWMAVaR().fit(X, y)
+    assert_allclose(model.predict(X[480:481]), model.predict(X)[480])

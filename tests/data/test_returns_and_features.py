@@ -49,9 +49,38 @@ def test_exogenous_values_never_come_from_a_later_date():
         skvar.make_xy(returns, exog=pd.Series([1.0, 2, 3]))
 
 
+def joined(index, exog):
+    return skvar.make_xy(pd.Series(0.0, index), exog=exog)[0].iloc[:, 1].tolist()
+
+
+@pytest.mark.parametrize("zone", [None, "America/New_York", "Asia/Tokyo"])
+def test_a_daily_value_is_known_at_its_close_and_no_sooner(zone):
+    daily = pd.Series([1.0, 2, 3, 4], pd.date_range("2020-01-01", periods=4))
+    assert joined(pd.date_range("2020-01-02 20:00", periods=3, tz=zone), daily) == [2, 3]
+    hours = pd.date_range("2020-01-02 06:00", periods=4, freq="12h", tz=zone)
+    assert joined(hours, daily) == [1, 1, 2]
+
+
+def test_a_monthly_value_is_known_when_the_month_ends():
+    monthly = pd.Series([1.0, 2], pd.period_range("2019-12", periods=2, freq="M"))
+    assert joined(pd.date_range("2020-01-30", periods=3), monthly) == [1, 2]
+    assert joined(monthly.index, monthly) == [1]
+
+
+def test_exog_on_an_unknown_clock_or_out_of_date(returns):
+    hours = pd.date_range("2020-01-01", periods=9, freq="h")
+    with pytest.raises(ValueError, match="time zone"):
+        joined(hours.tz_localize("America/New_York"), pd.Series(1.0, hours))
+    with pytest.warns(skvar.SkvarWarning, match="out of date"):
+        joined(returns.index, returns[:500])
+
+
 def test_prices_given_as_returns_warn(returns):
+    prices = (1 + returns).cumprod()
     with pytest.warns(skvar.SkvarWarning, match="look like prices"):
-        skvar.make_xy((1 + returns).cumprod())
+        skvar.make_xy(prices)
+    with pytest.warns(skvar.SkvarWarning, match="look like prices"):
+        skvar.risk_contributions(pd.DataFrame({"a": prices, "b": prices}), [1, -2])
 
 
 def test_features_match_pandas(returns):

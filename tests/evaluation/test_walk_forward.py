@@ -85,3 +85,19 @@ def test_weights_exogenous_columns_and_searches(returns):
 def test_bad_requests(returns, model, options, cause):
     with pytest.raises(ValueError, match=cause):
         skvar.walk_forward(model, returns, **options)
+
+
+def test_a_refit_with_no_finite_es_counts_as_failed(returns):
+    wild = returns[:1300].copy()
+    wild.iloc[1100::10] = -np.geomspace(0.1, 100, 20)
+    with pytest.warns(skvar.SkvarWarning, match="refits failed.*no finite mean"):
+        f = skvar.walk_forward(skvar.ExtremeValueVaR(method="weissman"), wild, refit_every=2)
+    assert f.ES[f.attrs["failed_refits"][0] :].nunique() == 1
+
+
+def test_the_horizon_reaches_models_in_a_grid(returns):
+    grid = {"historicalvar": [skvar.EWMAVaR()]}
+    search = GridSearchCV(make_pipeline(skvar.HistoricalVaR()), grid, cv=TimeSeriesSplit(2))
+    expected = skvar.forecast(skvar.EWMAVaR(), returns, horizon=10)
+    assert_allclose(skvar.forecast(search, returns, horizon=10), expected)
+    assert grid["historicalvar"][0].horizon == 1
