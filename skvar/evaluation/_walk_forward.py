@@ -42,8 +42,11 @@ def forecast(
     """
     known = known_rows(returns, weights, exog)
     rows = _dated(known)
-    fitted = _at_horizon(model, horizon).fit(*split_xy(rows, horizon))
-    return predict_risk(fitted, rows.iloc[-horizon:]).iloc[-1].rename(known.index[-1])
+    X, y = split_xy(rows, horizon)
+    fitted = _at_horizon(model, horizon).fit(X, y)
+    risk = predict_risk(fitted, rows.iloc[-horizon:]).iloc[-1:].set_axis(known.index[-1:])
+    _warn_of_sure_gains(risk, y, quantile_of(model))
+    return risk.iloc[-1]
 
 
 def walk_forward(
@@ -109,6 +112,7 @@ def walk_forward(
         for start in range(0, len(refits), _RUN_LENGTH)
     )
     result = pd.concat([run.risk for run in runs]).set_axis(known.index[walk.first + horizon :])
+    _warn_of_sure_gains(result, y, quantile_of(model))
     levels = result.columns.nlevels  # two for several quantiles at once
     result.insert(0, "realized" if levels == 1 else ("realized", ""), y.to_numpy()[walk.first :])
     failures = {known.index[row]: cause for run in runs for row, cause in run.failures.items()}
@@ -140,6 +144,19 @@ def _at_horizon(model: Any, horizon: int) -> Any:
                 f"Pass horizon={part.horizon} to the call, which sets it on the model."
             )
     return configured(model, horizon=horizon)
+
+
+def _warn_of_sure_gains(risk: pd.DataFrame, y: pd.Series, quantile: Any) -> None:
+    """A model that has overfitted can call a risky series safe."""
+    safe = (risk[["VaR"]].to_numpy() < 0).any(axis=1)
+    if safe.any() and (y < 0).mean() > 2 * np.max(quantile):
+        warnings.warn(
+            f"VaR is below zero on {safe.sum()} of {len(safe)} rows, first at "
+            f"{row_label(risk.index[safe.argmax()])}, though the series often loses. The model "
+            "may have too few rows, or too many features.",
+            SkvarWarning,
+            stacklevel=3,
+        )
 
 
 def _check_lengths(count: int, horizon: int, min_train: int, window: int | None) -> None:

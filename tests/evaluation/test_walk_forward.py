@@ -67,7 +67,8 @@ def test_weights_exogenous_columns_and_searches(returns):
     assets = pd.DataFrame({"a": returns, "b": returns[::-1].to_numpy()})
     leak = (assets @ [2, -1]).shift(-1, fill_value=0) + 1
     search = GridSearchCV(skvar.QuantileLinear(), {"l1": [0, 1]}, cv=TimeSeriesSplit(2))
-    f = skvar.walk_forward(search, assets, weights=[2, -1], exog=leak, refit_every=250)
+    with pytest.warns(skvar.SkvarWarning, match="VaR is below zero"):
+        f = skvar.walk_forward(search, assets, weights=[2, -1], exog=leak, refit_every=250)
     assert_allclose(f.VaR, -f.realized, atol=1e-9)
 
 
