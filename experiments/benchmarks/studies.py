@@ -1,6 +1,6 @@
 """Studies: the share of tracking in the default run, two jobs against one, and many series.
 
-Each figure is a whole `skvar run` in a new process, on a new store. It takes about half an hour.
+Each figure is a whole `skvar run` in a new process, on a new store. It takes about ten minutes.
 """
 
 import json

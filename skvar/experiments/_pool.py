@@ -8,13 +8,13 @@ driver's main thread, so they alone may touch the store.
 import os
 import signal
 import threading
-import time
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
+from multiprocessing.connection import Pipe, wait
 from queue import LifoQueue
 from typing import Any, TypeAlias, TypeVar
 
@@ -121,23 +121,21 @@ def workers(jobs: int, scheduler: str | None) -> Iterator[tuple[Executor, int]]:
     else:
         from joblib.externals.loky import ProcessPoolExecutor
 
+        far_end, lifeline = Pipe(duplex=False)
         pool = ProcessPoolExecutor(
-            jobs, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD
+            jobs, initializer=_start_worker, initargs=(far_end,), env=_ONE_THREAD
         )
-        try:
+        with pool, far_end, lifeline:
             pool.submit(int)  # starts the workers, which load skvar while the store opens
             yield pool, jobs
-        finally:
-            pool.shutdown(kill_workers=True)
 
 
-def _start_worker(driver: int) -> None:
-    """Leave Ctrl-C to the driver, and do not outlive it, however it ends."""
+def _start_worker(lifeline: Any) -> None:
+    """Leave Ctrl-C to the driver, and stop at once when it closes the lifeline, or dies."""
 
     def watch() -> None:
-        while os.getppid() == driver:
-            time.sleep(0.5)
-        os._exit(1)
+        wait([lifeline])
+        os._exit(0)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
@@ -148,8 +146,10 @@ def _start_worker(driver: int) -> None:
 def _cluster(address: str) -> Iterator[Any]:
     try:
         from distributed import Client
+        from distributed.comm import get_address_host_port
     except ImportError:
         raise ImportError('A scheduler needs Dask: pip install "dask[distributed]".') from None
+    get_address_host_port(address)  # a Client given a malformed address hangs as it is deleted
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except OSError:
