@@ -23,7 +23,7 @@ _CLOCK = re.compile(
 _DOTTED_CLOCK = re.compile(r"(?<=[-/.\d]{4}\d )(\d\d?)\.(\d\d)\.(\d\d)$")  # 17.30.00, after a date
 _TRIPLE = re.compile(r"(\d{1,4})([-/. ]) ?(\d\d?)\2 ?(\d{1,4})(?:\.| ?[rг]\.?)?", re.ASCII)
 _RUN_TOGETHER = re.compile(r"^(\d\d)(\d\d)(\d\d|\d{4})$")
-_ISO = re.compile(r"(?:19|20)\d\d-\d\d-\d\d", re.ASCII)
+_ISO = re.compile(r"(?:1[7-9]|2[01])\d\d-\d\d-\d\d", re.ASCII)
 _EASTERN = re.compile(r"(\d{4}) ?[年년] ?(\d\d?) ?[月월] ?(\d\d?) ?[日일]")
 _MONTH_ONLY = re.compile(r"(\d{4})[-/M](\d\d)|(\d\d?)[-/](\d{4})", re.ASCII)
 _WEEKDAY = re.compile(r"^[^\W\d_]{2,12}\.?,? +(?=\d)| +\(?[^\W\d_]{2,12}\)?$")
