@@ -11,7 +11,6 @@ import argparse
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -37,17 +36,16 @@ VARIANCE_GRID = np.geomspace(0.2, 12, 10)
 PATHS, BURN_IN = 200_000, 200
 
 
-@dataclass(frozen=True)
+@dataclass
 class Shapes:
     """Distributions of a standardised outcome, as sorted samples, one a row."""
 
     samples: Floats
     quantile: float
 
-    @cached_property
-    def measures(self) -> Floats:
+    def __post_init__(self) -> None:
         level = self.quantile
-        return np.array(
+        self.measures = np.array(
             [
                 [skvar.value_at_risk(x, level) for x in self.samples],
                 [skvar.expected_shortfall(x, level) for x in self.samples],
@@ -65,13 +63,16 @@ class Shapes:
         return {"var": var, "es": es, "expectile": expectile, "pit": pit}
 
 
-@dataclass(frozen=True)
+@dataclass
 class Market:
     """A GJR-GARCH with long-run variance 1, and t shocks, or normal ones if `dof` is None."""
 
     dof: int | None
     quantile: float
     horizon: int
+
+    def __post_init__(self) -> None:
+        self.shapes = self.tabulate()
 
     def steps(
         self, variance: Floats, count: int, rng: np.random.Generator
@@ -99,8 +100,7 @@ class Market:
         windows = np.lib.stride_tricks.sliding_window_view(returns, self.horizon, axis=1)
         return windows.sum(axis=2), variance[:, :days]
 
-    @cached_property
-    def shapes(self) -> Shapes:
+    def tabulate(self) -> Shapes:
         """A row for each variance of the grid, then the unconditional and the normal shape."""
         rng, rows = np.random.default_rng(0), []
         for start in VARIANCE_GRID:
