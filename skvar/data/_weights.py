@@ -2,6 +2,7 @@
 
 import os
 import re
+import warnings
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any
@@ -11,11 +12,12 @@ import pandas as pd
 import pyarrow as pa
 
 from skvar.core._checks import check_sample
+from skvar.core._exceptions import DataWarning
 from skvar.core._typing import Floats
 from skvar.data._numbers import Notation, looks_like_number, parse_numbers
 from skvar.data._options import ReadOptions
 from skvar.data._table import Table, read_table
-from skvar.data._words import TICKER, WEIGHT, fold, says_percent
+from skvar.data._words import TICKER, UNITS, WEIGHT, fold, says_percent
 
 EQUAL = "equal"
 
@@ -81,6 +83,13 @@ def _from_table(table: Table) -> pd.Series | Floats:
         raise ValueError(
             f"{table.name} needs a column of assets and one named 'weight'; "
             f"it has {table.columns[:20]}."
+        )
+    if fold(values[0]) in UNITS:
+        warnings.warn(
+            f"{table.name}: {values[0]!r} is used as weights, which suits --kind diff only. For "
+            "returns, give each asset's share of the portfolio's value.",
+            DataWarning,
+            stacklevel=2,
         )
     weights = table.numbers(values[0], required=True)
     if says_percent(values[0]) and not table.has_percent(values[0]):

@@ -43,6 +43,7 @@ WEIGHT = _words(
     """weight weights weighting allocation w poids pondération gewicht gewichtung anteil peso
     ponderación waga udział вес"""
 )
+UNITS = _words("shares units quantity qty contracts lots quantité stück anzahl cantidad ilość")
 TOTAL = _words(
     """total totals grand_total subtotal sum average mean summe gesamt somme moyenne totale totaal
     suma razem итого 合计"""

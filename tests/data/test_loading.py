@@ -259,6 +259,12 @@ def test_bare_percent_weights_are_questioned(file):
         load_returns([file(A=PRICES, B=OTHER)], weights="A=60,B=40")
 
 
+def test_numbers_of_shares_are_questioned(file, tmp_path):
+    (tmp_path / "w.csv").write_text("asset,shares\nA,2\nB,3\n")
+    with pytest.warns(DataWarning, match="'shares' is used as weights"):
+        load_returns([file(A=PRICES, B=OTHER)], weights=tmp_path / "w.csv")
+
+
 def test_asset_without_weight_costs_no_dates(file):
     loaded = load_returns([file(A=PRICES, B=B[80:])], weights="A=1")
     assert loaded.returns.index.equals(PRICES.index[1:])
