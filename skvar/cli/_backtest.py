@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print one JSON object")
 
     add = parser.add_argument_group("columns", "found by name unless given").add_argument
-    add("--pnl", metavar="NAME", help="profits or returns, losses negative")
+    add("--pnl", metavar="NAME", help="profits or returns; losses, if it is named so")
     add("--var", "--column", action="append", default=[], metavar="NAME", help="VaR; repeatable")
     add("--es", action="append", default=[], metavar="NAME", help="ES; one for each VaR")
     add("--pit", metavar="NAME", help="probability transforms, for three more tests")
@@ -135,18 +135,21 @@ def _read(args: argparse.Namespace) -> tuple["ForecastFile", list[str]]:
 
 
 def _backtest(model: "Forecasts", args: argparse.Namespace) -> "BacktestResult":
+    from skvar.core._exceptions import DataWarning
     from skvar.evaluation import backtest
 
     frame = model.frame
-    return backtest(
-        frame["realized"],
-        frame["VaR"],
-        frame.get("ES"),
-        pit=frame.get("pit"),
-        quantile=model.quantile,
-        horizon=args.horizon,
-        significance=args.significance,
-    )
+    # Reading the file raised the same doubts, in the words of its columns and our options.
+    with warnings.catch_warnings(action="ignore", category=DataWarning):
+        return backtest(
+            frame["realized"],
+            frame["VaR"],
+            frame.get("ES"),
+            pit=frame.get("pit"),
+            quantile=model.quantile,
+            horizon=args.horizon,
+            significance=args.significance,
+        )
 
 
 def _units(read: "ForecastFile", args: argparse.Namespace) -> str:

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from skvar.core._checks import check_count, check_quantile, check_tail, row_label
-from skvar.core._exceptions import SmallSampleWarning
+from skvar.core._exceptions import DataWarning, SmallSampleWarning
 from skvar.core._typing import Bools, Floats
 from skvar.evaluation._battery import CHECKS, as_table, run_battery, table_row
+from skvar.evaluation._mistakes import doubts
 from skvar.evaluation._record import Finding, Record
 from skvar.evaluation._result import BacktestResult
 from skvar.evaluation._traffic_light import WINDOW, multipliers, rolling_light
@@ -58,6 +59,12 @@ def backtest(
     random_state : int
         Their seed.
 
+    Warns
+    -----
+    DataWarning
+        If `var` seems to be in other units, at another level or to have seen its own outcome, or
+        if the rows overlap while `horizon` is 1.
+
     Examples
     --------
     >>> import numpy as np
@@ -83,6 +90,12 @@ def backtest(
             SmallSampleWarning,
             stacklevel=2,
         )
+    noted = getattr(var, "attrs", {}).get("quantile", quantile)  # by walk_forward
+    if not math.isclose(noted, quantile):
+        message = f"var was forecast at quantile={noted:g}, but is tested at {quantile:g}."
+        warnings.warn(message, DataWarning, stacklevel=2)
+    for message in doubts(-record.loss, record.var, quantile, horizon):
+        warnings.warn(message, DataWarning, stacklevel=2)
 
     rows = run_battery(record, horizon, significance)
     light, zone, multiplier = _traffic_light(record, horizon, significance)
@@ -154,7 +167,7 @@ def _record(
     outcome, *columns = aligned(realized, **given)
     series = dict.fromkeys(("var", "es", "pit", "expectile"), np.empty(0))
     series |= zip(given, columns, strict=True)
-    _check_series(index_of(realized, *given.values()), series)
+    _check_series(index_of(realized, *given.values()), outcome, series)
     if n_simulations is None:  # Bonferroni multiplies the smallest attainable p-value by horizon
         n_simulations = min(max(2000, 400 * horizon), 5000) - 1
     if expectile_level is not None:
@@ -181,15 +194,15 @@ def check_order(index: pd.Index) -> None:
         raise ValueError("The dates must ascend, each once. Sort them and remove duplicates.")
 
 
-def check_sign(var: Floats, name: str = "var") -> None:
-    if (var < 0).mean() > 0.5:
+def check_sign(risk: Floats, name: str = "var") -> None:
+    if (risk < 0).mean() > 0.5:
         raise ValueError(
-            f"{name} is mostly negative, but losses are positive here. "
-            "If it is a quantile of returns, change its sign, and that of ES."
+            f"{name} is mostly negative, but VaR and ES show losses as positive here. "
+            "If it is on the scale of returns, change its sign."
         )
 
 
-def _check_series(index: pd.Index, series: dict[str, Floats]) -> None:
+def _check_series(index: pd.Index, outcome: Floats, series: dict[str, Floats]) -> None:
     def refuse(wrong: Bools, rule: str) -> None:
         if wrong.any():
             first = row_label(index[int(wrong.argmax())])
@@ -202,6 +215,13 @@ def _check_series(index: pd.Index, series: dict[str, Floats]) -> None:
     if len(es):
         refuse(es < var - 1e-9 * np.abs(var), "es must be at least var, with losses positive")
     refuse((pit < 0) | (pit > 1), "pit must be a probability")
+    if len(pit):
+        ranks = pit[-outcome > var]
+        if 2 * (ranks > 0.5).sum() > len(ranks):
+            raise ValueError(
+                "pit is above 0.5 on most exceptions, where it should be near 0. It is the "
+                "probability of a return at or below the realized one; for losses, give 1 - pit."
+            )
 
 
 def _traffic_light(

@@ -8,7 +8,7 @@ from decimal import Decimal
 from skvar.data._table import Table
 
 _PHRASES = {
-    r"\bp ?[&n/] ?l\b|\bprofits?( and| ?&| ?/)? ?loss(es)?\b": " pnl ",
+    r"\bp ?[&n/] ?l\b|\b(profit|gain)s?\W*(and|or)?\W*loss(es)?\b": " pnl ",
     r"\bconditional (value at risk|var)\b": " es ",
     r"\b(expected ?)?shortfall\b|\bexpected tail loss\b": " es ",
     r"\bvalue ?at ?risk\b|\bva r\b": " var ",
@@ -46,7 +46,7 @@ def words(name: str) -> list[str]:
     """A name as lower-case words and numbers: "garchVaR_97.5%" is garch, var, 97.5%."""
     text = re.sub(r"(?<=[a-z])(VaR|CVaR|ES|PnL)|(?<=[A-Z]{2})(VaR)", r" \1\2", name)
     text = re.sub(r"(VaR|PnL)(?=[A-Z])", r"\1 ", text).casefold()
-    text = re.sub(r"(?<=\d)[,_](?=5(?!\d))|(?<=\b0),(?=\d)", ".", text)
+    text = re.sub(r"(?<=\d)[,_](?=5(?!\d| ?d(ays?)?(?![^\W_])))|(?<=\b0),(?=\d)", ".", text)
     text = re.sub(r"[_-]+|(?<=[^\W\d])(?=\d)", " ", text)
     for phrase, word in _PHRASES.items():
         text = re.sub(phrase, word, text)
@@ -58,6 +58,8 @@ def _tail(word: str) -> float | None:
     number = word.removesuffix("%").strip()
     if not re.fullmatch(r"[0-9]+(\.[0-9]+)?", number):
         return None
+    if "." in number:
+        number = number.rstrip("0").removesuffix(".")
     digits = number.removeprefix("0.")
     if word.endswith("%") or number == "2.5":
         share = Decimal(number) / 100
@@ -88,7 +90,10 @@ def role(name: str) -> str | None:
 
 
 def holds_losses(name: str) -> bool:
-    return bool({"loss", "losses"} & set(words(name)))
+    """Whether a P&L column counts a loss as positive. One that also names gains does not."""
+    found = set(words(name))
+    gains = {"pnl", "pl", "profit", "profits", "gain", "gains", "win"}
+    return bool(found & {"loss", "losses"}) and not found & gains
 
 
 def holds_returns(name: str) -> bool:

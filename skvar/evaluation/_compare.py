@@ -1,6 +1,7 @@
 """Which model forecasts best, and is the difference more than luck?"""
 
 import math
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import reduce
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from skvar.core._checks import check_choice, check_count, check_sample, check_tail, row_label
+from skvar.core._exceptions import SmallSampleWarning
 from skvar.evaluation._backtest import check_order, check_sign, check_significance
 from skvar.metrics._losses import fz0_losses, pinball_losses
 
@@ -143,6 +145,9 @@ def compare(
     daily = losses[loss]
     if lacking := [name for name in frames if name not in daily]:
         raise ValueError(f"loss='fz0' needs a positive ES on every row, which {lacking} lack.")
+    if len(frames) > 1 and _too_short(len(daily), horizon):
+        message = f"{len(daily)} rows at horizon={horizon} cannot tell models apart: every p is 1."
+        warnings.warn(message, SmallSampleWarning, stacklevel=2)
     pinball = losses["pinball"].mean()
     others = [name for name in frames if name != baseline]
     columns = {
@@ -190,8 +195,9 @@ def _on_common_dates(forecasts: Any) -> dict[str, pd.DataFrame]:
     first = next(iter(frames))
     for name, frame in frames.items():
         for column in frame:
-            check_sample(frame[column], f"{column} of {name!r}")
-        check_sign(frame["VaR"].to_numpy(), f"VaR of {name!r}")
+            values = check_sample(frame[column], f"{column} of {name!r}")
+            if column != "realized":
+                check_sign(values, f"{column} of {name!r}")
         outcome = frames[first]["realized"]
         differs = (frame["realized"] - outcome).abs() > 1e-6 * outcome.abs().max()
         if differs.any():
@@ -222,12 +228,17 @@ def _daily_losses(frames: dict[str, pd.DataFrame], quantile: float) -> dict[str,
     return {"pinball": pd.DataFrame(pinball, frame.index), "fz0": pd.DataFrame(fz0, frame.index)}
 
 
+def _too_short(days: int, horizon: int) -> bool:
+    """Whether the rows hold at most two periods without overlap."""
+    return days <= 2 * horizon
+
+
 def _diebold_mariano(first: pd.Series, second: pd.Series, horizon: int) -> DieboldMariano:
     from statsmodels.tsa.stattools import diebold_mariano_test
 
     gap = (first - second).to_numpy()
     rounding = 1e-12 * first.abs().max()
-    if np.abs(gap).max() <= rounding or len(gap) <= 2 * horizon:
+    if np.abs(gap).max() <= rounding or _too_short(len(gap), horizon):
         return DieboldMariano(0.0, 1.0)
     if np.ptp(gap) <= rounding:
         return DieboldMariano(math.copysign(math.inf, gap[0]), 0.0)
@@ -253,7 +264,7 @@ def _confidence_set(daily: pd.DataFrame, horizon: int, random_state: int) -> pd.
     values = daily.to_numpy() / (np.abs(daily.to_numpy()).max() or 1.0)
     twin = [int((np.abs(values.T - column).max(axis=1) <= 1e-12).argmax()) for column in values.T]
     distinct, position = np.unique(twin, return_inverse=True)
-    if len(distinct) == 1:
+    if len(distinct) == 1 or _too_short(len(values), horizon):
         return pd.Series(1.0, index=daily.columns)
     block = min(max(math.isqrt(len(values)), 2 * horizon), len(values) // 2)
     search = MCS(values[:, distinct], size=0.1, block_size=block, seed=random_state)

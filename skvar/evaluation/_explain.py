@@ -109,7 +109,8 @@ def explain_exceptions(
     evidence = f"out-of-sample AUC {auc:.2f}, p-value {pvalue:.2g}"
     if pvalue > significance or auc <= 0.5:
         verdict = (
-            f"The exceptions look like bad luck: a classifier did not foresee them ({evidence})."
+            "The timing of the exceptions looks like bad luck: a classifier did not foresee them "
+            f"({evidence}). Their number and size are for the backtests to judge."
         )
         return Explanation("bad luck", verdict, auc, pvalue, drivers)
     side = "high" if drivers["odds_ratio"].iloc[0] > 1 else "low"

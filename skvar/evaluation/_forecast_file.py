@@ -13,11 +13,10 @@ from skvar.core._exceptions import DataWarning
 from skvar.data._table import Table
 from skvar.evaluation import _mistakes
 from skvar.evaluation._columns import Model, find_columns, holds_losses, holds_returns, role
+from skvar.evaluation._mistakes import ABSURD_SIZE, ODD_SIZE
 from skvar.evaluation._result import confidence
 
 _DEFAULT_QUANTILE = 0.01
-# How far VaR may be from the size that the P&L suggests, before a warning and before a refusal.
-_ODD_SIZE, _ABSURD_SIZE = 2.5, 7.0
 
 
 @dataclass(frozen=True)
@@ -66,6 +65,11 @@ def read_forecasts(table: Table, layout: Layout) -> ForecastFile:
     names = [pnl, pit, *(name for model in models for name in (model.var, model.es))]
     rows = table.frame([name for name in dict.fromkeys(names) if name])
     realized = _outcomes(rows[pnl], layout.horizon)
+    if holds_losses(pnl) and any(rows[model.var].median() < 0 for model in models):
+        _warn(
+            f"By its name, {pnl!r} shows a loss as positive, yet the VaR is negative. "
+            "If its losses are negative too, the tests are of the wrong tail: rename it 'pnl'."
+        )
     read = {model.var: _forecasts(rows, realized, model, pit, layout) for model in models}
 
     described = "; ".join(_describe(model, read[model.var], layout) for model in models)
@@ -135,7 +139,7 @@ def _outcomes(column: pd.Series, horizon: int) -> pd.Series:
     values = realized.dropna().to_numpy()
     if not len(values):
         raise ValueError(f"{column.name!r} holds no numbers.")
-    if len(values) >= 20 and np.ptp(values) > 0 and (values > 0).all():
+    if _mistakes.never_loses(values):
         _warn(f"{column.name!r} never shows a loss. Is it a value rather than a P&L?")
     overlap = _mistakes.overlaps(values)
     if overlap and horizon == 1:
@@ -214,7 +218,7 @@ def _es_problem(frame: pd.DataFrame) -> str | None:
     var, es = frame["VaR"], frame["ES"]
     if es.isna().any():
         return f"it is missing at {row_label(es.isna().idxmax())}"
-    if es.median() > _ABSURD_SIZE * var.median() > 0 or es.median() < var.median() / _ABSURD_SIZE:
+    if es.median() > ABSURD_SIZE * var.median() > 0 or es.median() < var.median() / ABSURD_SIZE:
         return "it seems to be in other units than its VaR"
     below = es < var - 1e-9 * var.abs()
     if below.any():
@@ -225,11 +229,11 @@ def _es_problem(frame: pd.DataFrame) -> str | None:
 def _check_fit(frame: pd.DataFrame, model: Model, quantile: float, layout: Layout) -> None:
     realized, var = frame["realized"].to_numpy(), frame["VaR"].to_numpy()
     _check_size(_mistakes.size_ratio(realized, var, quantile), model.var, layout)
-    if layout.horizon > 1:
-        return
-    _check_timing(_mistakes.reaction_lag(realized, var), model.var, layout.shift)
+    if layout.horizon == 1:
+        _check_timing(_mistakes.reaction_lag(realized, var), model.var, layout.shift)
+    apart = slice(None, None, layout.horizon)
     assumed = layout.quantile is None and model.quantile is None
-    if assumed and (likelier := _mistakes.likelier_quantile(realized, var, quantile)):
+    if assumed and (likelier := _mistakes.likelier_quantile(realized[apart], var[apart], quantile)):
         _warn(
             f"{model.var!r} is tested as {confidence(quantile)} VaR, but its exceptions fit "
             f"{confidence(likelier)} better. If that is its level, give --confidence."
@@ -238,10 +242,10 @@ def _check_fit(frame: pd.DataFrame, model: Model, quantile: float, layout: Layou
 
 def _check_size(ratio: float, name: str, layout: Layout) -> None:
     factor = max(ratio, 1 / ratio)
-    if factor <= _ODD_SIZE:
+    if factor <= ODD_SIZE:
         return
-    size = f"{name!r} is about {factor:,.0f} times {'larger' if ratio > 1 else 'smaller'}"
-    if factor <= _ABSURD_SIZE or layout.scale is not None:
+    size = f"{name!r} is {_mistakes.size_words(ratio)}"
+    if factor <= ABSURD_SIZE or layout.scale is not None:
         _warn(f"{size} than the P&L suggests. Are both for the same horizon and in the same units?")
         return
     raise ValueError(

@@ -1,12 +1,16 @@
-"""Signs that a file's VaR does not line up with its P&L: in units, in time or in level."""
+"""Signs that a VaR does not line up with its P&L: in units, in time or in level."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 from scipy import special, stats
 
 from skvar.core._typing import Floats
+
+# How far VaR may be from the size that the P&L suggests: to be odd, and to be in other units.
+ODD_SIZE, ABSURD_SIZE = 2.5, 7.0
 
 _MIN_ROWS = 10
 _USUAL_QUANTILES = (0.001, 0.005, 0.01, 0.025, 0.05, 0.1)
@@ -19,6 +23,14 @@ def size_ratio(realized: Floats, var: Floats, quantile: float) -> float:
         return 1.0
     large_move = np.quantile(np.abs(realized[used]) / var[used], 0.9)
     return float(special.ndtri(0.05) / special.ndtri(quantile) / large_move)
+
+
+def size_words(ratio: float) -> str:
+    return f"about {max(ratio, 1 / ratio):,.0f} times {'larger' if ratio > 1 else 'smaller'}"
+
+
+def never_loses(realized: Floats) -> bool:
+    return len(realized) >= 2 * _MIN_ROWS and bool(0 < realized.min() < realized.max())
 
 
 def reaction_lag(realized: Floats, var: Floats) -> int:
@@ -59,3 +71,24 @@ def likelier_quantile(realized: Floats, var: Floats, quantile: float) -> float |
     best = max(fit, key=lambda level: fit[level])
     plausible = best / 2 < count / len(var) < 2 * best
     return best if plausible and fit[best] - fit[quantile] > math.log(100) else None
+
+
+def doubts(realized: Floats, var: Floats, quantile: float, horizon: int) -> Iterator[str]:
+    """The mistakes that would void a backtest, in the words of its arguments."""
+    if len(np.unique(realized)) < 2 * _MIN_ROWS:  # Flags or a made-up pattern: the signs mislead.
+        return
+    if never_loses(realized):
+        yield "realized never shows a loss. It should hold returns or profits, losses negative."
+    ratio = size_ratio(realized, var, quantile)
+    if max(ratio, 1 / ratio) > ABSURD_SIZE:
+        yield f"var is {size_words(ratio)} than realized suggests. Are both in the same units?"
+    if horizon == 1 and overlaps(realized):
+        yield (
+            "Neighbouring rows of realized move together, as overlapping multi-day outcomes do. "
+            "If each spans several rows, give horizon, or the tests will reject too often."
+        )
+    elif horizon == 1 and reaction_lag(realized, var) == 0:
+        yield (
+            "var rises on the very row of a large move, so it seems to have seen that outcome. "
+            "If it is dated by the close at which it was computed, move it one row later."
+        )

@@ -65,6 +65,11 @@ def test_a_column_of_losses_is_turned_round(run):
     assert_as_clean(run((CLEAN * [-1, 1, 1]).rename(columns={"pnl": "Loss"}))[1])
 
 
+@pytest.mark.parametrize("name", ["Gain/Loss", "Profit (Loss)", "profit_or_loss", "Loss/Gain"])
+def test_a_column_of_gains_and_losses_is_not(run, name):
+    assert_as_clean(run(CLEAN.rename(columns={"pnl": name}))[1])
+
+
 @pytest.mark.parametrize(("factor", "fix"), [(100, "0.01"), (0.001, "1000")])
 def test_other_units_are_refused_with_the_fix(run, factor, fix):
     status, _, err = run(CLEAN * [1, factor, factor])
@@ -90,6 +95,8 @@ def test_var_that_saw_its_own_day_is_refused_with_the_fix(run):
         (CLEAN.assign(pnl=CLEAN.pnl.rolling(10).mean() * 3), [], "give --horizon"),
         (CLEAN, ["--horizon", "2"], "do not seem to overlap"),
         (CLEAN * [1, 0.6, 0.6], [], "fit 95% better"),
+        (CLEAN * [1, 0.6, 0.6], ["--horizon", "2"], "fit 95% better"),
+        (-CLEAN.rename(columns={"pnl": "loss"}), [], "wrong tail"),
         (CLEAN * [1, 3.2, 3.2], [], "same horizon"),
         (CLEAN * [1, 1, 0.9 * 2.7 / 3.4], [], "'ES' is not tested: it is below its VaR"),
         (CLEAN * [1, 1, 100], [], "'ES' is not tested: it seems to be in other units"),
@@ -160,6 +167,12 @@ def test_the_report_leads_with_the_forecast_that_has_no_outcome_yet(run):
     assert ">60,000<" in page
 
 
+def test_the_report_does_not_put_a_rejection_down_to_luck(run):
+    realized = np.random.default_rng(0).normal(size=len(CLEAN))
+    run(pd.DataFrame({"pnl": realized, "VaR 99": 1.5}, CLEAN.index), output=())
+    assert "Not luck alone" in Path("desk-backtest.html").read_text(encoding="utf-8")
+
+
 @pytest.mark.slow
 def test_the_report_is_logged_to_mlflow(run):
     from skvar.experiments._store import open_store
@@ -188,6 +201,10 @@ def test_the_file_of_esback(data_dir, capsys):
         ("Value-at-Risk (1d, 95%)", "var", 0.05),
         ("garchVaR_97_5", "var", 0.025),
         ("var_0.01", "var", 0.01),
+        ("VaR 95.0", "var", 0.05),
+        ("VaR_0.950", "var", 0.05),
+        ("VaR_95_5d", "var", 0.05),
+        ("VaR_97_5_desk", "var", 0.025),
         ("var_ewma_0.94", "var", None),
         ("VaR_hs_250", "var", None),
         ("CVaR975", "es", 0.025),

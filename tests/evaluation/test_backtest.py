@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from scipy import special
 
 from experiments.size_and_power import Market, rejection_rates
-from skvar import backtest
-from skvar.core._exceptions import SmallSampleWarning
+from skvar import EWMAVaR, backtest, walk_forward
+from skvar.core._exceptions import DataWarning, SmallSampleWarning
 from skvar.evaluation import pnl_attribution
 
 VAR, ES = 1.959964, 2.337803  # of the standard normal at 2.5%
@@ -62,7 +62,8 @@ def test_units_do_not_matter_and_results_repeat(scale):
 
 def test_overlapping_forecasts_are_not_treated_as_independent():
     sums = np.convolve(NORMAL, np.ones(10), "valid") / np.sqrt(10)
-    assert "independence" in backtest(sums, VAR, ES, quantile=0.025).rejections
+    with pytest.warns(DataWarning, match="give horizon"):
+        assert "independence" in backtest(sums, VAR, ES, quantile=0.025).rejections
     result = backtest(sums, VAR, ES, quantile=0.025, horizon=10, n_simulations=399)
     assert (result.rejections, result.multiplier) == ([], None)
     assert "149 independent periods, a poor model could pass" in result.verdict
@@ -108,7 +109,7 @@ def test_too_few_rows_warn_and_do_not_pass():
 )
 def test_degenerate_data_give_a_pvalue_or_a_reason(rows, quantile, horizon):
     loss, var, gap = np.array(rows).T
-    options = {"pit": loss * 0.9 + 0.01, "expectile": -var, "expectile_level": 0.1}
+    options = {"pit": 0.91 - 0.9 * loss, "expectile": -var, "expectile_level": 0.1}
     tests = backtest(
         -loss, var, var + gap, quantile=quantile, horizon=horizon, n_simulations=19, **options
     ).tests
@@ -134,6 +135,7 @@ DATED = pd.Series(NORMAL[:200], index=pd.bdate_range("2020-01-01", periods=200))
         ({"var": DATED.abs().shift(1)}, "NaN at 2020-01-01"),
         ({"realized": DATED[::-1]}, "dates must ascend"),
         ({"pit": 50.0}, "pit must be a probability"),
+        ({"pit": special.ndtr(-DATED)}, "give 1 - pit"),
         ({"horizon": 0}, "horizon"),
         ({"significance": 0.95}, "significance"),
         ({"expectile": -1.0}, "expectile_level"),
@@ -142,6 +144,22 @@ DATED = pd.Series(NORMAL[:200], index=pd.bdate_range("2020-01-01", periods=200))
 def test_bad_input_is_refused(change, message):
     with pytest.raises(ValueError, match=message):
         backtest(**{"realized": DATED, "var": 2.0, "quantile": 0.01} | change)
+
+
+@pytest.mark.filterwarnings("error")
+def test_forecasts_that_do_not_line_up_are_doubted(returns):
+    walked = walk_forward(EWMAVaR(), returns, refit_every=500)
+    sound = {"realized": walked.realized, "var": walked.VaR, "quantile": 0.01, "n_simulations": 19}
+    backtest(**sound)
+    for doubt, change in {
+        "times larger.*same units": {"var": 100 * walked.VaR},
+        "times smaller.*same units": {"realized": 100 * walked.realized},
+        "seen that outcome": {"var": walked.VaR.shift(-1).ffill()},
+        "never shows a loss": {"realized": walked.realized.abs()},
+        r"forecast at quantile=0\.01": {"quantile": 0.025},
+    }.items():
+        with pytest.warns(DataWarning, match=doubt):
+            backtest(**sound | change)
 
 
 @pytest.mark.slow

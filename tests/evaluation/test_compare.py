@@ -5,6 +5,7 @@ from scipy import stats
 from sklearn.metrics import mean_pinball_loss
 
 from skvar import compare
+from skvar.core._exceptions import SmallSampleWarning
 
 SIGMA = np.exp(0.6 * np.sin(np.arange(1500) / 40))
 REALIZED = SIGMA * np.random.default_rng(0).normal(size=1500)
@@ -74,6 +75,12 @@ def test_models_that_differ_by_a_constant_loss():
     assert table["in_mcs"].to_dict() == {"a": True, "b": False, "c": False}
 
 
+def test_two_independent_periods_exclude_no_model():
+    with pytest.warns(SmallSampleWarning, match="cannot tell models apart"):
+        result = compare({"a": frame(1.0)[:15], "b": frame(9.0)[:15]}, quantile=0.05, horizon=10)
+    assert result.table["in_mcs"].all()
+
+
 def test_level_and_horizon_come_from_walk_forward():
     noted = frame(1.0)
     noted.attrs = {"quantile": 0.05, "horizon": 10}
@@ -87,6 +94,7 @@ def test_level_and_horizon_come_from_walk_forward():
     [
         (100 * frame(1.0), "realized values differ at 2010-01-01"),
         (frame(-1.0), "change its sign"),
+        (frame(1.0).assign(ES=-2.0), "ES of 'b' is mostly negative"),
         (frame(1.0).iloc[:3], "share 3 dates"),
         (frame(np.nan), "VaR of 'b' contains NaN"),
         (frame(1.0)["VaR"], "DataFrame with realized and VaR"),
