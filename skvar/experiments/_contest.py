@@ -86,7 +86,9 @@ class Contest:
     def run(self, floors: list[Any]) -> Flow[dict[str, Any]]:
         """The record of the case. `floors` are the fitted champions of lower confidences."""
         setting, case, journal = self._setting, self._case, self._journal
-        if record := journal.get("record"):
+        record = journal.get("record")
+        # The store may have been emptied since the journal was written.
+        if record and champion_version(setting.store, case.name) is not None:
             setting.progress.advance(case.name, steps_per_case(setting.study))
             return record
         if journal.resumed:
@@ -120,7 +122,7 @@ class Contest:
         )
         if "error" in end:
             raise CaseFailed(f"Nothing was registered: {end['error']}")
-        record = end["record"]
+        record = end["record"]  # the refit's own warnings repeat those of the backtest
         if holder is not None and holder.is_ahead_of(self._problem.rows):
             record["warnings"].append(f"These data end before those of version {previous}.")
         champion = next(entry for entry in entries if entry.name == record["champion"])
