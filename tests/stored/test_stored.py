@@ -1,0 +1,59 @@
+"""Models saved by earlier releases still give the forecasts that they gave then.
+
+Running this file adds those that the current format lacks. Never rewrite one.
+"""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import skvar
+from skvar.core._reach import configured
+from skvar.experiments import _trust
+from skvar.experiments._catalogue import CATALOGUE, default_model
+from skvar.experiments._serving import Forecaster
+
+HERE = Path(__file__).parent
+CURRENT = HERE / f"format{_trust.FORMAT}"
+PRICES = skvar.data.load_sp500().iloc[:421]
+
+
+def answer(name, content):
+    if name == "pricer":
+        pricer = _trust.loads("pricer", content)["pricer"]
+        return pricer.predict(pricer.market.spot.to_frame().T * 1.01)
+    return Forecaster.from_bytes(content).predict(PRICES.reset_index())[["VaR", "ES"]].tail(3)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+@pytest.mark.parametrize("path", sorted(HERE.glob("*/*.skops")), ids=lambda path: path.stem)
+def test_a_stored_model_gives_its_old_answer(path):
+    expected = np.loadtxt(path.with_suffix(".txt"))
+    assert_allclose(answer(path.stem, path.read_bytes()), expected, rtol=1e-6)
+
+
+def test_every_model_is_stored_in_the_current_format():
+    assert {path.stem for path in CURRENT.glob("*.skops")} >= {*CATALOGUE, "pricer"}
+
+
+def saved(name):
+    if name == "pricer":
+        book, market = skvar.derivatives.sample_book()
+        pricer = skvar.GPRPortfolioPricer(book, market).fit(market.simulate(500, random_state=0))
+        return _trust.dumps("pricer", {"pricer": pricer})
+    rows = skvar.to_returns(PRICES[:401])
+    model = configured(default_model(name), quantile=0.05).fit(*skvar.make_xy(rows))
+    columns, recent = list(rows), (rows.to_numpy(), rows.index.to_numpy())
+    return Forecaster(
+        name, {}, [model], 0.05, 1, None, "prices", columns, None, [], columns, *recent
+    ).to_bytes()
+
+
+if __name__ == "__main__":
+    CURRENT.mkdir(exist_ok=True)
+    for name in (*CATALOGUE, "pricer"):
+        if not (path := CURRENT / f"{name}.skops").exists():
+            path.write_bytes(saved(name))
+            np.savetxt(path.with_suffix(".txt"), answer(name, path.read_bytes()), "%.12g")
