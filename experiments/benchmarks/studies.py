@@ -1,6 +1,6 @@
 """Studies: the share of tracking in the default run, two jobs against one, and many series.
 
-Each figure is a whole `skvar run` in a new process, on a new store. It takes about ten minutes.
+Each figure is a whole `skvar run` in a new process, on a new store. It takes about fifteen minutes.
 """
 
 import json
@@ -20,7 +20,7 @@ import psutil
 from experiments.benchmarks.harness import Result, show
 
 _DAYS = 2500
-_WIDE = ["wide.csv", "--each", "--models", "ensemble,historical,garch,linear", "--trials", "8"]
+_SMALL = ("--models", "ensemble,historical,garch,linear", "--trials", "8")
 
 # Runs the command while a thread looks at its stack. A sample counts as tracking if MLflow or
 # skvar's code around it is anywhere on the stack, so imports and creating the store count too.
@@ -71,7 +71,8 @@ def _run(arguments: list[str], series: int = 0) -> Run:
             with suppress(psutil.Error):
                 family = [process, *process.children(recursive=True)]
                 peak = max(peak, sum(member.memory_info().rss for member in family))
-            time.sleep(0.2)
+            with suppress(psutil.TimeoutExpired):
+                process.wait(timeout=1)
         if process.returncode:
             raise RuntimeError(f"skvar run ended with status {process.returncode}.")
         output.seek(0)
@@ -89,8 +90,8 @@ def _prices(series: int) -> pd.DataFrame:
     return pd.DataFrame(100 * np.cumprod(1 + returns, axis=0), dates).add_prefix("S")
 
 
-def _each(series: int, jobs: int) -> Run:
-    return _run(["-m", "skvar", "run", *_WIDE, "--jobs", str(jobs)], series)
+def _each(series: int, jobs: int, *options: str) -> Run:
+    return _run(["-m", "skvar", "run", "wide.csv", "--each", "--jobs", str(jobs), *options], series)
 
 
 def measure() -> Iterator[Result]:
@@ -99,13 +100,18 @@ def measure() -> Iterator[Result]:
     share = f"tracking takes {tracking:.1f} s, {tracking / default.seconds:.0%}"
     yield Result("skvar run on a new store", default.seconds, note=share)
 
-    one, two = _each(20, jobs=1), _each(20, jobs=2)
-    size = f"{_DAYS:,} days, four models; peak {two.peak_megabytes:,.0f} MB in all processes"
-    yield Result("20 series, two jobs", two.seconds, "one job", one.seconds, size)
+    one, two = _each(20, 1), _each(20, 2)
+    job = f"20 series of {_DAYS:,} days, two jobs"
+    yield Result(job, two.seconds, "one job", one.seconds, "the default study")
 
-    many = _each(200, jobs=2)
+    # Start-up, which each worker repeats, weighs more in a small study.
+    one, two = _each(20, 1, *_SMALL), _each(20, 2, *_SMALL)
+    size = f"four models, 8 trials; peak {two.peak_megabytes:,.0f} MB in all processes"
+    yield Result(job, two.seconds, "one job", one.seconds, size)
+
+    many = _each(200, 2, *_SMALL)
     cost = f"{many.seconds / two.seconds:.1f} times 20 series; peak {many.peak_megabytes:,.0f} MB"
-    yield Result("200 series, two jobs", many.seconds, note=cost)
+    yield Result("200 series, two jobs", many.seconds, note=f"four models, 8 trials; {cost}")
 
 
 if __name__ == "__main__":

@@ -31,7 +31,7 @@ def conclude(
     floors: list[Any],
     value: float | None,
 ) -> dict[str, Any]:
-    """The case's `record` in plain types, its `model` as bytes, and its `files`."""
+    """The case's `record` in plain types, its fitted `model`, and its `files`."""
     ran = {entry.name: entry for entry in entries if entry.error is None}
     comparison = compare(
         {name: entry.forecasts for name, entry in ran.items()},
@@ -73,7 +73,7 @@ def conclude(
     except Exception as error:  # the model matters more than its pictures
         files = {}
         doubts.append(f"The report could not be written: {type(error).__name__}: {error}")
-    return {"record": record, "model": forecaster.to_bytes(), "files": files}
+    return {"record": record, "model": forecaster, "files": files}
 
 
 def _refitted(case: Case, problem: Problem, champion: Entry, floors: list[Any]) -> Forecaster:

@@ -122,6 +122,10 @@ class Contest:
         )
         if "error" in end:
             raise CaseFailed(f"Nothing was registered: {end['error']}")
+        try:
+            content = end["model"].to_bytes()
+        except ValueError as error:
+            raise CaseFailed(f"Nothing was registered: {error}") from None
         record = end["record"]  # the refit's own warnings repeat those of the backtest
         if holder is not None and holder.is_ahead_of(self._problem.rows):
             record["warnings"].append(f"These data end before those of version {previous}.")
@@ -136,7 +140,7 @@ class Contest:
         tags = {"as_of": str(record["forecast"]["as_of"])}
         tags["fingerprint"] = self._params["data.fingerprint"]
         version = register(
-            setting.store, tracker.run_id, case.name, package(case, champion, end["model"], tags)
+            setting.store, tracker.run_id, case.name, package(case, champion, content, tags)
         )
         return record | {
             "version": version,

@@ -13,6 +13,7 @@ from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
+from importlib import import_module
 from itertools import islice
 from multiprocessing.connection import Pipe, wait
 from queue import LifoQueue
@@ -139,7 +140,8 @@ def _start_worker(lifeline: Any) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
-    import skvar.experiments._conclusion  # noqa: F401
+    for module in ("skvar.experiments._conclusion", "skvar.models._ensemble"):
+        import_module(module)
 
 
 @contextmanager

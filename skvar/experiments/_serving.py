@@ -13,7 +13,6 @@ from skvar.core._exceptions import DataWarning, SkvarWarning
 from skvar.core._reach import predict_risk
 from skvar.core._typing import Dates, Floats
 from skvar.data._returns import known_rows, to_returns
-from skvar.experiments import _trust
 from skvar.experiments._dates import iso_dates, parse_dates, with_dates
 
 KIND = "forecaster"
@@ -45,11 +44,15 @@ class Forecaster:
     recent_dates: Dates | None
 
     def to_bytes(self) -> bytes:
-        return _trust.dumps(KIND, vars(self))
+        from skvar.experiments._trust import dumps  # workers need not load skops
+
+        return dumps(KIND, vars(self))
 
     @classmethod
     def from_bytes(cls, content: bytes) -> "Forecaster":
-        return cls(**_trust.loads(KIND, content))
+        from skvar.experiments._trust import loads
+
+        return cls(**loads(KIND, content))
 
     @property
     def in_money(self) -> bool:
