@@ -116,6 +116,8 @@ def test_undated_rows_give_the_same(model, risk):
     plain = clone(model).fit(values[:SPLIT], y.to_numpy()[:SPLIT])
     assert_allclose(skvar.predict_risk(plain, values[SPLIT:]), risk, rtol=1e-9)
     assert_allclose(skvar.predict_risk(plain, values[:, 0])[SPLIT:], risk, rtol=1e-9)
+    unnamed = clone(model).fit(*skvar.make_xy(values[: SPLIT + 1, 0]))
+    assert_allclose(skvar.predict_risk(unnamed, values[:, 0])[SPLIT:], risk, rtol=1e-9)
 
 
 @pytest.mark.parametrize("factor", [100, 1e-4, 1e6])

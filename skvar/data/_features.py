@@ -95,11 +95,12 @@ class LagFeatures(MemoryMixin, TransformerMixin, BaseEstimator):
             check_quantile(decay, "decay")
         rows = read_rows(self, X, reset=True)
         self.volume_column_ = self._find_volume()
+        self._saw_frame = rows.index is not None
         self._remember(rows)
         return self
 
     def transform(self, X: Any) -> Any:
-        """The features of each row: a frame with the same index for a frame, else an array."""
+        """The features of each row: a frame with the same index, unless it only saw arrays."""
         check_is_fitted(self)
         rows = read_rows(self, X, reset=False)
         memories = map(memory_of, (*self.decays, *self.downside_decays))
@@ -132,7 +133,8 @@ class LagFeatures(MemoryMixin, TransformerMixin, BaseEstimator):
     def _output(self, rows: Rows, known: Floats) -> Any:
         features = dict(self._features(known, check_feature_names_in(self, None)))
         values = np.array([column[-len(rows) :] for column in features.values()]).T
-        if rows.index is None:
+        # A later step that was fitted on named columns expects them.
+        if rows.index is None and not self._saw_frame:
             return values
         return pd.DataFrame(values, index=rows.index, columns=list(features), copy=False)
 

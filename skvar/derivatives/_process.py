@@ -1,8 +1,11 @@
 """A Gaussian process with several outputs, which share their inputs and their kernel."""
 
+from functools import cache
+
 import numpy as np
 from scipy import linalg
 from sklearn.gaussian_process.kernels import Kernel, Matern
+from threadpoolctl import ThreadpoolController
 
 from skvar.core._typing import Floats, Ints
 from skvar.derivatives._likelihood import best_noise, choose_kernel, default_kernel
@@ -12,6 +15,8 @@ _SEARCH_ROWS = 320
 _MAX_BASIS = 1000
 # Kernel entries computed at a time, so that they stay in cache.
 _BLOCK = 2**15
+
+_thread_pools = cache(ThreadpoolController)
 
 
 class Process:
@@ -23,6 +28,11 @@ class Process:
     """
 
     def __init__(self, points: Floats, targets: Floats, kernel: Kernel | None = None) -> None:
+        # On small matrices the thread pools of NumPy and SciPy only get in each other's way.
+        with _thread_pools().limit(limits=1 if len(points) <= _MAX_BASIS else None):
+            self._fit(points, targets, kernel)
+
+    def _fit(self, points: Floats, targets: Floats, kernel: Kernel | None) -> None:
         self.level = targets.mean(axis=0)
         residuals = targets - self.level
         size = float(np.abs(residuals).max()) or 1.0

@@ -29,17 +29,13 @@ def drivers(returns: Floats, specification: str) -> Floats:
 @kernel
 def accumulate(drive: Floats, memory: float, start: float) -> tuple[Floats, Floats]:
     """Each line's decayed running sum, and what remains of `start`, after each row."""
-    sums, remains = np.empty(drive.shape), np.zeros(drive.shape[1])
-    for j in range(len(drive)):
-        total = 0.0
-        for t in range(drive.shape[1]):
-            total = memory * total + drive[j, t]
-            sums[j, t] = total
+    sums, remains = np.empty(drive.shape), np.empty(drive.shape[1])
+    totals = np.zeros(len(drive))
+    # Each sum waits on its last value, so they are quicker side by side than one after another.
     for t in range(len(remains)):
-        start *= memory
-        if abs(start) < 1e-100:  # subnormal numbers are slow
-            break
-        remains[t] = start
+        for j in range(len(drive)):
+            sums[j, t] = totals[j] = memory * totals[j] + drive[j, t]
+        remains[t] = start = memory * start if abs(start) > 1e-100 else 0.0  # subnormals are slow
     return sums, remains
 
 
