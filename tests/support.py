@@ -18,3 +18,8 @@ def garch_returns(count, seed=0, dof=7):
         values[day] = np.sqrt(variance) * shock
         variance = 2e-6 + (0.03 + 0.1 * (shock < 0)) * values[day] ** 2 + 0.9 * variance
     return pd.Series(values, index=pd.bdate_range("2005-01-03", periods=count), name="asset")
+
+
+def interrupt_in_a_kernel(*_, **__):
+    """Raise what Ctrl-C becomes when it arrives during compiled code."""
+    raise SystemError("returned a result with an exception set") from KeyboardInterrupt()

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from skvar.cli import _options
 from skvar.cli._input import add_reading_options, reading_options
 from skvar.cli._output import note, plain, print_json, print_table
+from skvar.core._levels import confidence
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -196,7 +197,7 @@ def _quantiles(args: argparse.Namespace, count: int) -> list[float]:
     if len(seen) < len(wanted):
         quantile = wanted[len(seen)]
         problem = (
-            f"{count:,} scenarios are too few for {100 - 100 * quantile:.10g}% confidence, "
+            f"{count:,} scenarios are too few for {confidence(quantile)} confidence, "
             f"which takes at least {math.ceil(1 / quantile - 1e-6):,}."
         )
         if args.confidence or not seen:

@@ -2,6 +2,7 @@
 
 import argparse
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -9,7 +10,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from skvar.cli import _options
 from skvar.cli._input import load_series, reading_options
 from skvar.cli._output import note, print_json
-from skvar.cli._risk import add_forecast_options, forecast_object, percent, print_forecast
+from skvar.cli._risk import add_forecast_options, forecast_object, print_forecast
+from skvar.core._levels import confidence
 
 if TYPE_CHECKING:
     from skvar.data._load import LoadedReturns
@@ -87,9 +89,11 @@ def _registered(args: argparse.Namespace) -> _Forecast:
     from skvar.experiments._standing import load_forecaster
 
     model, version = load_forecaster(args.model, args.store)
-    if args.confidence not in (None, [model.quantile]) or args.horizon not in (None, model.horizon):
+    level = confidence(model.quantile)
+    asked = [confidence(quantile) for quantile in args.confidence or [model.quantile]]
+    if asked != [level] or args.horizon not in (None, model.horizon):
         raise ValueError(
-            f"{args.model} forecasts at {percent(1 - model.quantile)} and horizon {model.horizon} "
+            f"{args.model} forecasts at {level} and horizon {model.horizon} "
             "only. Leave out --confidence and --horizon, or run a study with them."
         )
     data = _data_for(model, args)
@@ -112,14 +116,33 @@ def _data_for(model: "Forecaster", args: argparse.Namespace) -> "LoadedReturns":
         exog=args.exog or model.exog,
         options=reading_options(args),
     )
-    # The model's own column and kind come first, but a file may name or hold them otherwise.
-    columns = [args.column] if args.column or weights else [model.assets, None]
-    kinds = [args.kind or model.kind] if args.kind or model.in_money else [None, model.kind]
-    *hopes, last = [partial(read, columns=c, kind=k) for c in columns for k in kinds]
-    for attempt in [] if "-" in args.files else hopes:  # standard input can be read only once
+    # The model's own column comes first, but a file may name it otherwise.
+    *hopes, last = [args.column] if args.column or weights else [model.assets, None]
+    if "-" in args.files:  # standard input can be read only once
+        return read(columns=last, kind=args.kind or model.kind)
+
+    def chosen(columns: list[str] | None) -> "LoadedReturns":
+        series = partial(read, columns=columns)
+        return series(kind=args.kind or _own_kind(model, series))
+
+    for columns in hopes:
         with suppress(ValueError):
-            return attempt()
-    return last()
+            return chosen(columns)
+    return chosen(last)
+
+
+def _own_kind(model: "Forecaster", read: Callable[..., "LoadedReturns"]) -> str | None:
+    """The model's kind, if that gives returns of its size. None leaves the kind to be detected.
+
+    Detection alone would take a calm fund's percent returns for fractions.
+    """
+    from skvar.data._returns import known_rows
+
+    with suppress(ValueError), warnings.catch_warnings(action="ignore"):
+        data = read(kind=model.kind)
+        if model.is_in_scale(known_rows(data.returns, data.weights)):
+            return model.kind
+    return None
 
 
 def _rows_for(model: "Forecaster", data: "LoadedReturns") -> Any:

@@ -10,6 +10,7 @@ from typing import Any
 
 from skvar import __version__
 from skvar.cli._output import note
+from skvar.core._exceptions import is_interrupt
 
 # Command NAME lives in `_NAME.py`, with `add_arguments(parser)` and `execute(args) -> int`.
 # Those modules import the library inside `execute`, which keeps --help quick.
@@ -59,6 +60,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (ValueError, OSError, ImportError) as error:
         note(f"skvar {args.command}: error: {error}")
         return 2
-    except KeyboardInterrupt:
+    except (KeyboardInterrupt, SystemError) as error:
+        if not is_interrupt(error):
+            raise
         note("Interrupted.")
         return 130

@@ -2,25 +2,18 @@
 
 import argparse
 import math
-from decimal import Decimal, InvalidOperation
+
+from skvar.core import _levels
 
 MAX_HORIZON = 250
 
 
 def tail_probability(text: str) -> float:
     """Turn a confidence written as 99, 99% or 0.99 into the quantile 0.01."""
-    written = text.strip()
     try:
-        level = Decimal(written.removesuffix("%"))
-        if level > 1 or written.endswith("%"):
-            level /= 100
-        if Decimal("0.5") <= level < 1:
-            return float(1 - level)
-    except InvalidOperation:
-        pass
-    raise argparse.ArgumentTypeError(
-        f"{text!r} is no confidence from 50% to below 100%; write 99, 99% or 0.99"
-    )
+        return _levels.tail_probability(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(error) from None
 
 
 def tail_probabilities(text: str) -> list[float]:

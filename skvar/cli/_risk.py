@@ -6,6 +6,7 @@ from typing import Any
 from skvar.cli import _options
 from skvar.cli._input import add_reading_options, add_series_options
 from skvar.cli._output import plain, print_table
+from skvar.core._levels import confidence
 
 _ASSETS_SHOWN = 20
 
@@ -68,11 +69,6 @@ def print_forecast(levels: list[dict[str, Any]], model: str) -> None:
         _print_contributions(last)
 
 
-def percent(share: float) -> str:
-    """A confidence as people say it."""
-    return f"{100 * share:.10g}%"
-
-
 def risk_text(risk: float, in_money: bool) -> str:
     """A VaR or ES as money or a percentage, to at least three figures."""
     from skvar.report._units import money
@@ -85,7 +81,7 @@ def risk_text(risk: float, in_money: bool) -> str:
 def _level_row(level: dict[str, Any]) -> list[str]:
     row = [risk_text(level[name], level["units"] == "money") for name in ("VaR", "ES")]
     row += [risk_text(level[key], True) for key in ("VaR_money", "ES_money") if key in level]
-    return [percent(level["confidence"]), *row]
+    return [confidence(level["quantile"]), *row]
 
 
 def _print_contributions(level: dict[str, Any]) -> None:
@@ -95,7 +91,8 @@ def _print_contributions(level: dict[str, Any]) -> None:
         assets, rest = assets[:_ASSETS_SHOWN], assets[_ASSETS_SHOWN:]
         sums = {k: sum(a[k] for a in rest) for k in ("weight", "component_VaR", "component_ES")}
         assets.append({"asset": f"{len(rest)} others", **sums})
-    print(f"\nContributions at {percent(level['confidence'])}, by share of the historical tail:\n")
+    said = confidence(level["quantile"])
+    print(f"\nContributions at {said}, by share of the historical tail:\n")
     print_table(
         ["asset", "weight", "VaR", "ES", "share of ES"],
         (

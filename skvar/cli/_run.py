@@ -10,13 +10,8 @@ from typing import TYPE_CHECKING, Any
 from skvar.cli import _options
 from skvar.cli._input import reading_options
 from skvar.cli._output import plain, print_json, print_table
-from skvar.cli._risk import (
-    add_forecast_options,
-    forecast_object,
-    percent,
-    print_forecast,
-    risk_text,
-)
+from skvar.cli._risk import add_forecast_options, forecast_object, print_forecast, risk_text
+from skvar.core._levels import confidence
 
 if TYPE_CHECKING:
     from skvar.experiments import Outcome, Study, StudyResult
@@ -143,7 +138,7 @@ def _print(result: "StudyResult", study: "Study", store: str | None) -> None:
 def _print_leaderboard(outcome: "Outcome", objective: str) -> None:
     board = outcome.leaderboard
     print(
-        f"{percent(1 - outcome.quantile)} VaR at horizon {outcome.horizon}: "
+        f"{confidence(outcome.quantile)} VaR at horizon {outcome.horizon}: "
         f"{board['days'].iloc[0]:,} backtest days, {board['expected'].iloc[0]:.1f} exceptions "
         f"expected, the lowest {objective} loss first\n"
     )
@@ -167,12 +162,18 @@ def _print_leaderboard(outcome: "Outcome", objective: str) -> None:
     print(plain(f"\nChampion: {outcome.champion}. {outcome.reason}"))
     if not outcome.coverage_passes:
         print("EVERY MODEL FAILS COVERAGE. Do not rely on this forecast.")
+    elif board.at[outcome.champion, "status"] == "rejected":
+        print(
+            "THE CHAMPION'S BACKTEST IS REJECTED, though its number of exceptions passes. "
+            "Read the report before you rely on this forecast."
+        )
     print()
 
 
 def _print_summary(result: "StudyResult") -> None:
+    record = ["exceptions", "expected", "coverage", "all tests"]
     print_table(
-        ["name", "champion", "as of", "exceptions", "expected", "coverage", "VaR", "ES"],
+        ["name", "champion", "as of", *record, "VaR", "ES"],
         (
             [
                 outcome.name,
@@ -181,6 +182,7 @@ def _print_summary(result: "StudyResult") -> None:
                 str(outcome.leaderboard.at[outcome.champion, "exceptions"]),
                 f"{outcome.leaderboard.at[outcome.champion, 'expected']:.1f}",
                 "passes" if outcome.coverage_passes else "ALL FAIL",
+                outcome.leaderboard.at[outcome.champion, "status"],
                 *(risk_text(outcome.forecast[key], outcome.in_money) for key in ("VaR", "ES")),
             ]
             for outcome in result.outcomes

@@ -1,4 +1,4 @@
-"""Warning classes. Bad input raises a plain `ValueError`."""
+"""Warning classes, and telling Ctrl-C from a fault. Bad input raises a plain `ValueError`."""
 
 
 class SkvarWarning(UserWarning):
@@ -15,3 +15,10 @@ class SmallSampleWarning(SkvarWarning):
 
 class TargetWarning(SkvarWarning):
     """`y` does not look like what follows `X`."""
+
+
+def is_interrupt(error: BaseException | None) -> bool:
+    """Whether an error stems from Ctrl-C, which leaves a compiled kernel as a SystemError."""
+    while error is not None and not isinstance(error, KeyboardInterrupt):
+        error = error.__cause__
+    return error is not None

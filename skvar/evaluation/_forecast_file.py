@@ -10,11 +10,11 @@ import pandas as pd
 
 from skvar.core._checks import row_label
 from skvar.core._exceptions import DataWarning
+from skvar.core._levels import confidence
 from skvar.data._table import Table
 from skvar.evaluation import _mistakes
 from skvar.evaluation._columns import Model, find_columns, holds_losses, holds_returns, role
 from skvar.evaluation._mistakes import ABSURD_SIZE, ODD_SIZE
-from skvar.evaluation._result import confidence
 
 _DEFAULT_QUANTILE = 0.01
 

@@ -6,13 +6,10 @@ from typing import Any
 
 import pandas as pd
 
+from skvar.core._levels import confidence
+
 # With fewer independent exceptions to expect, the tests miss most wrong models.
 _THIN_EVIDENCE = 5
-
-
-def confidence(quantile: float) -> str:
-    """The level as people say it: "99%" for 0.01."""
-    return f"{100 * (1 - quantile):.10g}%"
 
 
 def pvalue_text(pvalue: float) -> str:

@@ -11,7 +11,7 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
 from skvar.core._checks import check_count, check_tail, row_label
-from skvar.core._exceptions import SkvarWarning, SmallSampleWarning
+from skvar.core._exceptions import SkvarWarning, SmallSampleWarning, is_interrupt
 from skvar.core._reach import configured, parts, predict_risk, quantile_of, start_warm
 from skvar.core._rows import dates_of
 from skvar.data._features import LagFeatures
@@ -215,6 +215,8 @@ class _Walk:
                 try:
                     risk = self._predict(self._fit(current, row), row, row)
                 except Exception as error:
+                    if is_interrupt(error):
+                        raise KeyboardInterrupt from None
                     if row == self.first:
                         raise self._explained(error) from None
                     failures[row] = f"{type(error).__name__}: {error}"
@@ -247,6 +249,8 @@ class _Walk:
                 self._predict(model, row, row)
                 return model, row
             except Exception as error:
+                if is_interrupt(error):
+                    raise KeyboardInterrupt from None
                 if row == self.first:
                     raise self._explained(error) from None
 

@@ -6,13 +6,14 @@ from typing import Any
 
 import pandas as pd
 
+from skvar.core._levels import confidence
 from skvar.derivatives import BookRisk, GPRPortfolioPricer
 from skvar.experiments._book_serving import KIND
 from skvar.experiments._mlflow import mlflow
 from skvar.experiments._registry import Package, champion_uri, champion_version, register
 from skvar.experiments._store import Store, csv_bytes, open_store
 from skvar.experiments._trust import dumps
-from skvar.report._book_tables import attribution, confidence
+from skvar.report._book_tables import attribution
 
 
 def log_book(

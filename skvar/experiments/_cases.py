@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skvar.core._levels import confidence
 from skvar.core._rows import as_frame, dates_of
 from skvar.data._load import LoadedReturns, load_each, load_returns
 from skvar.data._returns import known_rows, weighted_assets
-from skvar.evaluation._result import confidence
 from skvar.experiments._study import Study
 from skvar.experiments._work import Problem
 

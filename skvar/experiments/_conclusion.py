@@ -1,6 +1,5 @@
 """The last job of a case: choose the champion, refit it, and write the report."""
 
-import io
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -9,6 +8,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
+from skvar.core._exceptions import is_interrupt
 from skvar.data._returns import split_xy
 from skvar.evaluation import Comparison, compare
 from skvar.experiments._cases import Case, fingerprint
@@ -19,7 +19,7 @@ from skvar.experiments._position import contributions
 from skvar.experiments._serving import RECENT_ROWS, Forecaster
 from skvar.experiments._work import Problem, reported
 from skvar.report import ForecastDisplay, write_report
-from skvar.report._style import new_axes
+from skvar.report._style import new_axes, png_bytes
 
 
 @reported
@@ -50,13 +50,11 @@ def conclude(
 
     forecaster = _refitted(case, problem, ran[choice.name], floors)
     risk = forecaster.risk(problem.rows).iloc[-1]
-    doubts = [f"{entry.name}: {text}" for entry in entries for text in entry.warnings]
+    doubts = _backtest_doubts(ran[choice.name]) + _warnings_of(entries)
     if not np.allclose(risk, board.loc[choice.name, ["VaR", "ES"]].astype(float), 1e-6, 0):
         doubts.append(
             "The forecast is raised to that of a lower confidence, so as not to cross it."
         )
-    if not board["coverage_passes"].any():
-        doubts.insert(0, "EVERY MODEL FAILS COVERAGE. Do not rely on this forecast.")
     record = {
         "champion": choice.name,
         "reason": choice.reason,
@@ -71,9 +69,29 @@ def conclude(
             "report.html": _report(case, problem, ran, comparison, record, value),
         }
     except Exception as error:  # the model matters more than its pictures
+        if is_interrupt(error):
+            raise KeyboardInterrupt from None
         files = {}
         doubts.append(f"The report could not be written: {type(error).__name__}: {error}")
     return {"record": record, "model": forecaster, "files": files}
+
+
+def _backtest_doubts(champion: Entry) -> list[str]:
+    """The rule looks at coverage and loss alone, so other tests may reject its choice."""
+    if not champion.backtest.coverage_passes:
+        return ["EVERY MODEL FAILS COVERAGE. Do not rely on this forecast."]
+    if champion.backtest.status == "rejected":
+        return [f"The champion's backtest is rejected. {champion.backtest.verdict}"]
+    return []
+
+
+def _warnings_of(entries: list[Entry]) -> list[str]:
+    """Each warning once, after the names of the models that gave it."""
+    names: dict[str, list[str]] = {}
+    for entry in entries:
+        for text in entry.warnings:
+            names.setdefault(text, []).append(entry.name)
+    return [f"{', '.join(models)}: {text}" for text, models in names.items()]
 
 
 def _refitted(case: Case, problem: Problem, champion: Entry, floors: list[Any]) -> Forecaster:
@@ -98,10 +116,7 @@ def _refitted(case: Case, problem: Problem, champion: Entry, floors: list[Any]) 
 
 
 def _picture(forecasts: pd.DataFrame) -> bytes:
-    picture, display = io.BytesIO(), ForecastDisplay(forecasts).plot(new_axes())
-    figure: Any = display.figure_
-    figure.savefig(picture, dpi=120)
-    return picture.getvalue()
+    return png_bytes(ForecastDisplay(forecasts).plot(new_axes()).figure_)
 
 
 def _report(

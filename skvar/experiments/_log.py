@@ -1,6 +1,5 @@
 """Logging the results of a script."""
 
-import io
 import os
 from collections.abc import Mapping
 from typing import Any
@@ -42,15 +41,10 @@ def log_results(
     """
     files = {f"{key.removesuffix('.csv')}.csv": csv_bytes(t) for key, t in (tables or {}).items()}
     for key, figure in (figures or {}).items():
+        from skvar.report._style import png_bytes
+
         files[f"{key.removesuffix('.png')}.png"] = png_bytes(figure)
     with open_store(store) as opened, opened.run(name, name) as run_id:
         opened.log(run_id, params=params, metrics=metrics)
         opened.log_files(run_id, files)
     return run_id
-
-
-def png_bytes(figure: Any) -> bytes:
-    """A matplotlib figure as a picture."""
-    picture = io.BytesIO()
-    figure.savefig(picture, format="png", dpi=120)
-    return picture.getvalue()

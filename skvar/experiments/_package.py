@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from skvar.evaluation._result import confidence
+from skvar.core._levels import confidence
 from skvar.experiments._cases import Case
 from skvar.experiments._dates import iso_dates
 from skvar.experiments._entry import Entry
@@ -38,6 +38,7 @@ def package(case: Case, champion: Entry, content: bytes, tags: dict[str, str]) -
             "quantile": str(case.quantile),
             "horizon": str(case.horizon),
             "coverage": "passes" if champion.backtest.coverage_passes else "FAILS",
+            "backtest": champion.backtest.status,
             **tags,
         },
         description=(

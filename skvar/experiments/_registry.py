@@ -12,6 +12,7 @@ from typing import Any
 import pandas as pd
 
 import skvar
+from skvar.experiments._location import without_password
 from skvar.experiments._mlflow import MlflowException, mlflow
 from skvar.experiments._store import Store
 from skvar.experiments._trust import FORMAT, check_format
@@ -93,7 +94,15 @@ def read_content(store: Store, model_version: Any) -> bytes:
     if "skvar.format" not in model_version.tags:
         raise ValueError(f"The model {model_version.name!r} was not registered by skvar.")
     check_format(model_version.tags["skvar.format"])
-    return store.read_file(f"{model_version.source}/data/{_FILE}")
+    name, number = model_version.name, str(model_version.version)
+    try:
+        return store.read_file(f"{model_version.source}/data/{_FILE}")
+    except (MlflowException, OSError) as error:
+        store.client.get_model_version(name, number)  # raises if the whole store has failed
+        raise ValueError(
+            f"The files of version {number} of {name!r} are gone or cannot be read, at "
+            f"{without_password(model_version.source)}."
+        ) from error
 
 
 def register(store: Store, run_id: str, name: str, package: Package) -> int:

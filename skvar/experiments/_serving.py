@@ -12,6 +12,7 @@ import pandas as pd
 from skvar.core._exceptions import DataWarning, SkvarWarning
 from skvar.core._reach import predict_risk
 from skvar.core._typing import Dates, Floats
+from skvar.data._kinds import KINDS, MONEY
 from skvar.data._returns import known_rows, to_returns
 from skvar.experiments._dates import iso_dates, parse_dates, with_dates
 
@@ -19,6 +20,8 @@ KIND = "forecaster"
 RECENT_ROWS = 500
 WARM_UP = 250
 STALE_AFTER = 60
+# Halfway between fractions and percent.
+_OTHER_UNITS = 10
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,7 @@ class Forecaster:
 
     @property
     def in_money(self) -> bool:
-        return self.kind in ("pnl", "diff")
+        return self.kind in MONEY
 
     @property
     def holdings(self) -> dict[str, float] | None:
@@ -68,6 +71,8 @@ class Forecaster:
         if self.recent_dates is not None:
             values = values.set_axis(parse_dates(frame["date"])).sort_index()
         returns = values[self.assets]
+        if self.kind == "prices" and (returns < 0).any(axis=None):
+            raise ValueError("The model takes prices, not returns, and some values are negative.")
         if self.kind in ("prices", "diff"):
             returns = to_returns(returns, "diff" if self.kind == "diff" else "simple")
         elif self.kind == "percent":
@@ -83,6 +88,7 @@ class Forecaster:
         if isinstance(rows.index, pd.DatetimeIndex) != (self.recent_dates is not None):
             had = "without" if self.recent_dates is None else "with"
             raise ValueError(f"The model was fitted on rows {had} dates, and needs such rows.")
+        self._refuse_levels(rows)
         for doubt, category in self._doubts(rows):
             warnings.warn(doubt, category, stacklevel=2)
         rows = rows if self.window is None else rows.iloc[-self.window :]
@@ -113,12 +119,32 @@ class Forecaster:
         """Whether its training data end later than these rows."""
         return self.recent_dates is not None and rows.index[-1] < self.recent_dates[-1]
 
+    def is_in_scale(self, rows: pd.DataFrame) -> bool:
+        """Whether the returns in rows are of about the size that it was trained on."""
+        known = np.abs(self.recent[:, 0]).mean()
+        given = rows.iloc[-RECENT_ROWS:, 0].abs().mean()
+        return bool(known / _OTHER_UNITS <= given <= known * _OTHER_UNITS)
+
+    def _refuse_levels(self, rows: pd.DataFrame) -> None:
+        """Prices taken for returns give nonsense, and a warning never reaches an HTTP client."""
+        known, lowest = self.recent[:, 0], rows.iloc[:, 0].min()
+        telling = 5 if lowest > known.max() else 50  # gains in a row that cannot be chance
+        if lowest > 0 and len(rows) >= telling and (known < 0).mean() > 0.3:
+            raise ValueError(
+                f"The model takes {KINDS[self.kind]}, with losses among them, but these "
+                f"{len(rows)} rows are all gains. Were prices given in their place?"
+            )
+
     def _doubts(self, rows: pd.DataFrame) -> list[tuple[str, type[Warning]]]:
         doubts: list[tuple[str, type[Warning]]] = []
         shares_data = self.recognises(rows)
         if shares_data is False:
             doubt = "These returns differ from those that the model was fitted on, on the same "
             doubts.append((doubt + "dates. Check the series, its kind and weights.", DataWarning))
+        elif not shares_data and len(rows) >= 20 and not self.is_in_scale(rows):
+            doubt = "These returns are far larger or smaller than those that the model was fitted "
+            doubt += f"on. Check the units: it takes {KINDS[self.kind]}."
+            doubts.append((doubt, DataWarning))
         if len(rows) < min(WARM_UP, len(self.recent)):
             remedy = "Its memory fills in the rest only while they overlap its training data. "
             remedy = remedy if shares_data and self.recent_dates is not None else ""

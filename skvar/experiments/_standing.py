@@ -3,7 +3,7 @@
 import os
 from typing import Any
 
-from skvar.evaluation._result import confidence
+from skvar.core._levels import confidence
 from skvar.experiments._cases import Case
 from skvar.experiments._registry import champion_version, find_version, read_content
 from skvar.experiments._serving import KIND, Forecaster

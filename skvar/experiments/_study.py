@@ -5,7 +5,6 @@ import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import fields
-from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -21,6 +20,7 @@ from pydantic import (
 )
 
 from skvar.core._checks import check_tail
+from skvar.core._levels import tail_probability
 from skvar.core._reach import parts, quantile_of
 from skvar.data._options import ReadOptions
 from skvar.experiments._catalogue import CATALOGUE, DEFAULT_MODELS, default_model, model_name
@@ -35,17 +35,6 @@ def _listed(value: Any) -> list[Any]:
 
 def _paths(value: Any) -> list[Any]:
     return [os.fspath(item) if isinstance(item, os.PathLike) else item for item in _listed(value)]
-
-
-def _quantile(confidence: Any) -> float:
-    try:
-        level = Decimal(str(confidence).removesuffix("%"))
-        level /= 100 if level > 1 or str(confidence).endswith("%") else 1
-        if Decimal("0.5") <= level < 1:
-            return float(1 - level)
-    except InvalidOperation:
-        pass
-    raise ValueError(f"confidence: write 99 or 0.99, from 50% to below 100%; got {confidence!r}.")
 
 
 Count = Annotated[int, Field(ge=1)]
@@ -151,7 +140,7 @@ class Study(_Section):
         if "confidence" in settings:
             if "quantile" in settings:
                 raise ValueError("Give confidence or quantile, not both.")
-            settings["quantile"] = [_quantile(c) for c in _listed(settings.pop("confidence"))]
+            settings["quantile"] = list(map(tail_probability, _listed(settings.pop("confidence"))))
         try:
             super().__init__(**settings)
         except ValidationError as error:

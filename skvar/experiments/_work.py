@@ -11,6 +11,7 @@ from typing import Any, ParamSpec
 import numpy as np
 import pandas as pd
 
+from skvar.core._exceptions import is_interrupt
 from skvar.core._typing import Floats
 from skvar.evaluation import backtest
 from skvar.evaluation._walk_forward import forecast, walk_forward
@@ -75,6 +76,8 @@ def reported(job: Callable[P, dict[str, Any]]) -> Callable[P, dict[str, Any]]:
             try:
                 result = job(*args, **kwargs)
             except Exception as error:
+                if is_interrupt(error):
+                    raise KeyboardInterrupt from None
                 kind = "" if isinstance(error, ValueError) else f"{type(error).__name__}: "
                 result = {"error": f"{kind}{error}"}
         return result | {"warnings": list(dict.fromkeys(str(each.message) for each in caught))}

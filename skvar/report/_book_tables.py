@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from skvar.core._levels import confidence
 from skvar.derivatives._risk import METHODS, BookRisk
 from skvar.evaluation import AttributionResult, pnl_attribution
 from skvar.report._units import money
@@ -19,11 +20,6 @@ class TextTable(NamedTuple):
     title: str
     header: list[str]
     rows: list[list[str]]
-
-
-def confidence(quantile: float) -> str:
-    """The quantile 0.01 as "99%"."""
-    return f"{100 - 100 * quantile:.10g}%"
 
 
 def attribution(result: BookRisk) -> AttributionResult | None:

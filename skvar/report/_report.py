@@ -10,11 +10,12 @@ import pandas as pd
 
 from skvar import __version__
 from skvar.core._checks import row_label
+from skvar.core._levels import confidence
 from skvar.evaluation._backtest import backtest
 from skvar.evaluation._battery import CHECKS, TITLES
 from skvar.evaluation._compare import Comparison, check_frames, compare, settle_horizon
 from skvar.evaluation._explain import explain_exceptions
-from skvar.evaluation._result import BacktestResult, confidence, pvalue_text, statistic_text
+from skvar.evaluation._result import BacktestResult, pvalue_text, statistic_text
 from skvar.report import _figures
 from skvar.report._style import render
 from skvar.report._units import Units

@@ -6,6 +6,7 @@ from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 from sklearn.pipeline import make_pipeline
 
 import skvar
+from tests.support import interrupt_in_a_kernel
 
 LINEAR = make_pipeline(skvar.LagFeatures(), skvar.QuantileLinear(quantile=0.05))
 
@@ -102,3 +103,12 @@ def test_the_horizon_reaches_models_in_a_grid(returns):
     expected = skvar.forecast(skvar.EWMAVaR(), returns, horizon=10)
     assert_allclose(skvar.forecast(search, returns, horizon=10), expected)
     assert grid["historicalvar"][0].horizon == 1
+
+
+def test_ctrl_c_in_a_kernel_is_no_failed_refit(returns):
+    class Interrupted(skvar.HistoricalVaR):
+        def fit(self, X, y):
+            return interrupt_in_a_kernel() if len(X) == 1019 else super().fit(X, y)
+
+    with pytest.raises(KeyboardInterrupt):
+        skvar.walk_forward(Interrupted(), returns[:1100])

@@ -9,7 +9,7 @@ import pytest
 
 import skvar
 from skvar.cli import main
-from tests.support import garch_returns
+from tests.support import garch_returns, interrupt_in_a_kernel
 
 pytestmark = pytest.mark.usefixtures("store", "prices")
 SMALL = "--models garch,historical --trials 2 --confidence 95"
@@ -138,3 +138,53 @@ def test_forecast_by_name_loads_no_tracking_library():
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.usefixtures("no_pictures")
+def test_ctrl_c_in_a_kernel_is_not_kept_as_a_failure(command, monkeypatch):
+    for job in ("Problem.walk", "Problem.next_forecast"):
+        with monkeypatch.context() as patch:
+            patch.setattr(f"skvar.experiments._work.{job}", interrupt_in_a_kernel)
+            command(f"run prices.csv {SMALL}", 130)
+    result, _ = command(f"run prices.csv {SMALL} --json")
+    assert (result["version"], result["failures"]) == (1, {})
+    assert not any("failed" in text for text in result["warnings"])
+    monkeypatch.setattr(skvar.GARCHVaR, "fit", interrupt_in_a_kernel)
+    command("forecast prices.csv --model garch", 130)
+
+
+@pytest.mark.usefixtures("no_pictures")
+def test_the_daily_job_reads_the_file_as_the_study_did(command):
+    fund = (garch_returns(900) / 25).rename("fund").rename_axis("date")
+    (100 * fund).to_csv("percent.csv")  # so calm that it passes for fractions
+    fund.to_csv("fractions.csv")
+    (100 * (1 + fund).cumprod()).to_csv("levels.csv")
+    result, _ = command(f"run percent.csv {SMALL} --kind percent --name risk --json")
+    for file in ("percent", "fractions", "levels"):
+        daily, notes = command(f"forecast {file}.csv {CHAMPION} --json")
+        assert daily["VaR"] == pytest.approx(result["forecast"]["VaR"])
+        assert "warning" not in notes
+
+
+@pytest.mark.usefixtures("no_pictures")
+@pytest.mark.filterwarnings("always")
+def test_a_model_of_money_refuses_prices_and_returns(command):
+    returns = garch_returns(900).rename_axis("date")
+    (1e4 * returns).rename("pnl").to_csv("pnl.csv")
+    returns.to_csv("returns.csv")
+    command(f"run pnl.csv {SMALL} --name risk")
+    assert "Were prices given" in command(f"forecast prices.csv {CHAMPION}", 2)[1]
+    assert "but these are returns" in command(f"forecast returns.csv {CHAMPION}", 2)[1]
+
+
+@pytest.mark.usefixtures("no_pictures")
+@pytest.mark.filterwarnings("always")
+def test_a_champion_that_the_other_tests_reject_is_said_to_be(command):
+    returns = pd.Series([0.01, -0.01] * 450, pd.bdate_range("2020", periods=900, name="date"))
+    returns.iloc[800:813] = [-0.02 - day / 100 for day in range(13)]  # enough, but all in a row
+    returns.to_csv("cluster.csv")
+    line = "run cluster.csv --kind returns --models historical --trials 1 --confidence 95"
+    out, notes = command(line)
+    assert "THE CHAMPION'S BACKTEST IS REJECTED" in out
+    assert "warning: The champion's backtest is rejected" in notes
+    assert "passes   rejected" in command(f"{line} --each")[0]

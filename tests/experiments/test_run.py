@@ -244,3 +244,34 @@ def test_log_results_cleans_names_and_revives_a_deleted_experiment():
         logged = opened.client.get_run(log_results("risk", metrics=metrics, tables={"../t": table}))
         assert logged.data.metrics == {"VaR_99pct_": 1.5}
         assert opened.read_file(f"{logged.info.artifact_uri}/_._t.csv") == b"a\n'=1+1\n"
+
+
+@pytest.mark.filterwarnings("ignore:These returns look like prices")
+def test_the_served_model_questions_values_of_another_kind(prices):
+    run(None, data={"files": "prices.csv"}, name="priced")
+    with pytest.raises(ValueError, match="takes prices, not returns"):
+        served("priced").predict(RETURNS.rename("close").rename_axis("date").reset_index())
+    run()
+    model = served()
+    for count in (10, 900):
+        with pytest.raises(ValueError, match=r"takes returns.*Were prices given"):
+            model.predict(prices[-count:].rename("asset").reset_index())
+    later = garch_returns(1200)[900:].rename_axis("date").reset_index()
+    with pytest.warns(skvar.SkvarWarning) as caught:
+        model.predict(later.assign(asset=100 * later["asset"]))
+    assert any("Check the units" in str(warning.message) for warning in caught)
+
+
+def test_a_name_whose_files_were_deleted_can_be_replaced(store):
+    run()
+    next(store.rglob("model.skops")).unlink()
+    with pytest.raises(ValueError, match=r"version 1 of 'risk' are gone.*--replace"):
+        run()
+    assert run(replace=True).outcomes[0].version == 2
+
+
+def test_a_warning_that_several_models_give_is_shown_once():
+    with pytest.warns(skvar.SkvarWarning):
+        (outcome,) = run(RETURNS[:300], models=["ewma", "historical"], quantile=0.01).outcomes
+    (warning,) = [text for text in outcome.warnings if "too few to test" in text]
+    assert warning.startswith("ewma, historical: ")
