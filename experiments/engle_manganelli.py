@@ -16,7 +16,7 @@ SPECIFICATIONS = {
 
 
 def targets() -> pd.DataFrame:
-    """The published table. Its symmetric rows do not add up, so they are from a rerun of the code."""
+    """The published table. Its symmetric rows do not add up, so those are from a rerun."""
     keys = ["theta", "model", "asset"]
     published = pd.read_csv(data_path("reference/caviar_table1_published.csv"), index_col=keys)
     rerun = pd.read_csv(data_path("reference/caviar_matlab_rerun.csv"), index_col=keys)

@@ -1,4 +1,4 @@
-"""The S&P 500 FZ0 losses of Patton, Ziegel and Chen (2019): python -m experiments.patton_ziegel_chen.
+"""S&P 500 losses of Patton, Ziegel and Chen (2019): python -m experiments.patton_ziegel_chen.
 
 Their rolling ES averages whole observations, and their GARCH has an ARMA mean; ours has a constant.
 """

@@ -1,11 +1,11 @@
 from . import data as data
+from . import derivatives as derivatives
 from . import evaluation as evaluation
+from . import experiments as experiments
 from . import measures as measures
 from . import metrics as metrics
 from . import portfolio as portfolio
-from . import derivatives as derivatives
 from . import report as report
-from . import experiments as experiments
 from .core._exceptions import SkvarWarning as SkvarWarning
 from .core._reach import predict_risk as predict_risk
 from .data import read_prices as read_prices

@@ -90,7 +90,7 @@ def test_signs_and_labels(fitted, risk):
     assert list(risk.columns) == ["VaR", "ES"]
     assert risk.index.equals(X.index[SPLIT:])
     assert_allclose(risk.VaR, -fitted.predict(X[SPLIT:]), rtol=1e-12)
-    assert (risk.ES >= risk.VaR).all()
+    assert (risk.VaR <= risk.ES).all()
     assert risk.ES.mean() > risk.VaR.mean() > 0
     loss = skvar.metrics.pinball_loss(y[SPLIT:], risk.VaR, quantile=0.01)
     assert fitted.score(X[SPLIT:], y[SPLIT:]) == pytest.approx(-loss)

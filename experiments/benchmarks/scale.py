@@ -16,7 +16,7 @@ USUAL = 5000
 
 
 def peak_megabytes(job: Callable[[], object]) -> float:
-    """The most that Python, NumPy and the kernels hold at once. A booster's own memory is not seen."""
+    """The most that Python and NumPy hold at once. A booster's own memory is not seen."""
     tracemalloc.start()
     job()
     peak = tracemalloc.get_traced_memory()[1]
