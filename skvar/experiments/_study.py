@@ -237,6 +237,9 @@ def read_study(path: str | os.PathLike[str], **overrides: Any) -> Study:
         utf16 = raw.startswith((b"\xff\xfe", b"\xfe\xff"))
         written = tomllib.loads(raw.decode("utf-16" if utf16 else "utf-8-sig"))
         study = Study(**written)
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise ValueError(f"{path}: line {line} is not UTF-8 text. Save it as UTF-8.") from None
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
     settings = study.model_dump(exclude_unset=True)

@@ -119,3 +119,9 @@ def test_paths_are_relative_to_the_file_and_overrides_win(tmp_path, encoding):
 @pytest.mark.parametrize("path", sorted((ROOT / "experiments" / "studies").glob("*.toml")))
 def test_the_shipped_studies_are_valid(path):
     assert candidates(read_study(path))
+
+
+def test_a_study_file_in_a_legacy_encoding_is_told_the_remedy(tmp_path):
+    (tmp_path / "study.toml").write_text("trials = 3\n# café au lait", encoding="cp1252")
+    with pytest.raises(ValueError, match="line 2 is not UTF-8"):
+        read_study(tmp_path / "study.toml")
