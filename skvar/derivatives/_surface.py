@@ -128,11 +128,14 @@ class Surface:
         """Delta, gamma and vega in one scenario. What the process cannot know is exact."""
         if not self.learns_greeks(state):
             return exact_greeks(self.positions, state)
-        greeks = exact_greeks(self.exact, state) + bumped(
-            lambda moved: self._learnt(moved, state.spot.repeat(len(moved.spot))),
-            state,
-            (self.box.high[0] - self.box.low[0]) * STEP,
-        )
+
+        def learnt(moved: State) -> Floats:
+            return self._learnt(moved, state.spot.repeat(len(moved.spot)))
+
+        step = (self.box.high[0] - self.box.low[0]) * STEP
+        greeks = bumped(learnt, state, step)
+        greeks[1] = bumped(learnt, state, 2 * step)[1]  # a second difference feels rounding more
+        greeks += exact_greeks(self.exact, state)
         if FACTORS.index("volatility") not in self.box.moving:
             greeks[2] = exact_greeks(self.positions, state)[2]
         return greeks

@@ -157,7 +157,10 @@ def _standardise(known: Floats, train: int) -> Floats:
 
 
 def _slopes(scaled: Floats, hit: Bools) -> Floats:
-    return LogisticRegression(C=1 / _PENALTY, solver="newton-cholesky").fit(scaled, hit).coef_[0]
+    model = LogisticRegression(solver="newton-cholesky")
+    # scikit-learn 1.10 replaced C by alpha, which is per row.
+    penalty = {"alpha": _PENALTY / len(hit)} if hasattr(model, "alpha") else {"C": 1 / _PENALTY}
+    return model.set_params(**penalty).fit(scaled, hit).coef_[0]
 
 
 def _out_of_sample(known: pd.DataFrame, hit: Bools, horizon: int) -> Floats:
