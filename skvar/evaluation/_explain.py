@@ -158,8 +158,8 @@ def _standardise(known: Floats, train: int) -> Floats:
 
 def _slopes(scaled: Floats, hit: Bools) -> Floats:
     model = LogisticRegression(solver="newton-cholesky")
-    # scikit-learn 1.10 replaced C by alpha, which is per row.
-    penalty = {"alpha": _PENALTY / len(hit)} if hasattr(model, "alpha") else {"C": 1 / _PENALTY}
+    # scikit-learn 1.10 replaced C by its inverse, alpha.
+    penalty = {"alpha": _PENALTY} if hasattr(model, "alpha") else {"C": 1 / _PENALTY}
     return model.set_params(**penalty).fit(scaled, hit).coef_[0]
 
 
