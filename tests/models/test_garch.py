@@ -28,15 +28,13 @@ def test_the_fiorentini_calzolari_panattoni_benchmark(data_dir):
 def test_the_likelihood_is_as_high_as_archs_on_the_panel(data_dir):
     series = {name: 100 * returns for name, returns in panel().items()}
     series["wti"] = pd.read_csv(data_dir / "panel/cmd_wti.csv")["close"].diff()[1:]
-    compared = 0
+    beaten = {}
     for name, returns in series.items():
         ours, theirs = skvar.GARCHVaR().fit(*skvar.make_xy(returns)), arch_fit(returns)
-        alpha, gamma, beta = theirs.params.iloc[2:5]
-        # On EUR/CHF arch's search can fail, and stop outside its own constraint.
-        if alpha + gamma / 2 + beta <= 1 + 1e-6:
-            assert ours.loglikelihood_ > theirs.loglikelihood - 0.05, name
-            compared += 1
-    assert compared >= len(series) - 1
+        if ours.loglikelihood_ < theirs.loglikelihood - 0.05:
+            beaten[name] = theirs.params.iloc[2:5] @ [1, 0.5, 1]
+    # arch's search sometimes fails, and stops at a persistence that its own constraint forbids.
+    assert all(persistence > 1 + 1e-6 for persistence in beaten.values()), beaten
 
 
 @pytest.mark.usefixtures("data_dir")
