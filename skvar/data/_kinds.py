@@ -64,7 +64,7 @@ def _kind_of(quote: Quote, values: Floats) -> str | None:
 
 def _wanders(values: Floats) -> bool:
     """Whether values stay near the last one, as levels do and returns do not."""
-    return len(values) >= _ENOUGH and 0 < np.diff(values).std() <= 0.7 * values.std()
+    return bool(len(values) >= _ENOUGH and 0 < np.diff(values).std() <= 0.7 * values.std())
 
 
 def _are_gross(values: Floats) -> bool:

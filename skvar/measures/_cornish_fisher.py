@@ -44,7 +44,7 @@ def cornish_fisher_deviation(skewness: Any, kurtosis: Any) -> Any:
 
 def _coefficients(skewness: Floats, kurtosis: Any) -> Floats:
     """P's coefficients, constant first."""
-    linear, cubic = 1.0, 0.0
+    linear, cubic = np.ones_like(skewness), np.zeros_like(skewness)
     if kurtosis is not None:
         linear = 1 - np.asarray(kurtosis) / 8 + 5 * skewness**2 / 36
         cubic = np.asarray(kurtosis) / 24 - skewness**2 / 18
