@@ -13,13 +13,14 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+from scipy import stats
 
 import skvar
 from experiments.peers import arch_walk_forward
 from experiments.pooled_fit import DAYS, fit_pooled
 from experiments.support import markdown, panel
 from skvar.core._reach import configured
+from skvar.evaluation._coverage import coverage_ratio
 from skvar.experiments import log_results
 from skvar.experiments._catalogue import CATALOGUE, default_model
 from skvar.solvers import _pooled
@@ -46,15 +47,14 @@ def models() -> dict[str, Any]:
 def scores(forecasts: pd.DataFrame, quantile: float) -> dict[str, float]:
     """Losses and coverage of one series. FZ0 is in percent units, and needs ES above 0."""
     realized, var, es = (100 * forecasts[column] for column in ("realized", "VaR", "ES"))
-    hits = np.array([(-realized > var).sum(), (-realized <= var).sum()])
-    ratio = 2 * special.rel_entr(hits, len(var) * np.array([quantile, 1 - quantile])).sum()
+    hits = (-realized > var).sum()
     return {
         "pinball": skvar.metrics.pinball_loss(realized, var, quantile=quantile),
         "fz0": skvar.metrics.fz0_loss(realized, var, es, quantile=quantile)
         if es.min() > 0
         else np.nan,
-        "rate": hits[0] / len(var),
-        "rejected": stats.chi2.sf(ratio, 1) < 0.05,
+        "rate": hits / len(var),
+        "rejected": stats.chi2.sf(coverage_ratio(hits, len(var), quantile), 1) < 0.05,
     }
 
 

@@ -9,14 +9,10 @@ from skvar.core._typing import Floats
 
 
 @kernel
-def ewma(values: Floats, decay: float, start: float, start_weight: float) -> Floats:
-    """The mean of the values so far, each weighted by decay ** age.
-
-    `start` stands for the time before the first value. With `start_weight` 0 it is ignored; with
-    1 / (1 - decay) this is the plain recursion m = decay * m + (1 - decay) * value.
-    """
+def ewma(values: Floats, decay: float) -> Floats:
+    """The mean of the values so far, each weighted by decay ** age."""
     means = np.empty(len(values))
-    total, weight = start * start_weight, start_weight
+    total, weight = 0.0, 0.0
     for row in range(len(values)):
         total = decay * total + values[row]
         weight = decay * weight + 1.0

@@ -160,9 +160,9 @@ class LagFeatures(MemoryMixin, TransformerMixin, BaseEstimator):
             sums = np.convolve(squares, np.ones(window))[:count]
             yield f"realized_vol_{window}", np.sqrt(sums / np.arange(1, count + 1).clip(max=window))
         for decay in self.decays:
-            yield f"ewma_vol_{decay}", np.sqrt(ewma(squares, decay, 0.0, 0.0))
+            yield f"ewma_vol_{decay}", np.sqrt(ewma(squares, decay))
         for decay in self.downside_decays:
-            yield f"downside_vol_{decay}", np.sqrt(ewma(squares * (returns < 0), decay, 0.0, 0.0))
+            yield f"downside_vol_{decay}", np.sqrt(ewma(squares * (returns < 0), decay))
 
 
 def _of_volume(volume: Floats, name: str) -> Iterator[tuple[str, Floats]]:

@@ -20,7 +20,7 @@ from skvar.derivatives._market import Market
 from skvar.derivatives._models import BookModel
 from skvar.derivatives._scenarios import horizon_years
 from skvar.derivatives._taylor import delta_gamma, delta_normal
-from skvar.measures._rockafellar import rockafellar_uryasev
+from skvar.measures._rockafellar import rockafellar_uryasev, silverman
 from skvar.measures._sample import sample_tail
 
 METHODS = {
@@ -175,7 +175,7 @@ def _smoothed_parts(pnl: Floats, quantile: float) -> Floats:
     if np.ptp(total) == 0:
         return _sample_parts(pnl, quantile)
     var, es = rockafellar_uryasev(total, quantile, kernel=True)
-    return _parts(pnl, total, var, es, ndtr((-var - total) / _bandwidth(total)))
+    return _parts(pnl, total, var, es, ndtr((-var - total) / silverman(total)))
 
 
 def _parts(pnl: Floats, total: Floats, var: float, es: float, tail: Floats) -> Floats:
@@ -186,16 +186,11 @@ def _parts(pnl: Floats, total: Floats, var: float, es: float, tail: Floats) -> F
     """
     if np.ptp(total) == 0:
         return -np.outer(pnl.mean(axis=0), np.ones(2))
-    distance = ((total + var) / _bandwidth(total)) ** 2
+    distance = ((total + var) / silverman(total)) ** 2
     weights = np.column_stack([np.exp((distance.min() - distance) / 2), tail])
     losses = -pnl.T @ (weights / weights.sum(axis=0))
     covariances = (total - total.mean()) @ (pnl - pnl.mean(axis=0))
     return losses + np.outer(covariances / covariances.sum(), [var, es] - losses.sum(axis=0))
-
-
-def _bandwidth(total: Floats) -> float:
-    """Silverman's rule."""
-    return (4 / (3 * len(total))) ** 0.2 * float(total.std(ddof=1))
 
 
 def _covariance(

@@ -54,11 +54,15 @@ def rockafellar_uryasev(
     if bandwidth is not None:
         bound, mean = _smoothed_tail(sample, level, check_positive(bandwidth, "bandwidth"))
     elif kernel and np.ptp(sample) > 0:
-        silverman = (4 / (3 * len(sample))) ** 0.2 * float(sample.std(ddof=1))
-        bound, mean = _smoothed_tail(sample, level, silverman)
+        bound, mean = _smoothed_tail(sample, level, silverman(sample))
     else:
         bound, mean = sample_tail(sample, level)
     return risk_pair(-bound, -mean)
+
+
+def silverman(x: Floats) -> float:
+    """Silverman's bandwidth for a Gaussian kernel."""
+    return (4 / (3 * len(x))) ** 0.2 * float(x.std(ddof=1))
 
 
 def _smoothed_tail(x: Floats, quantile: float, bandwidth: float) -> tuple[float, float]:

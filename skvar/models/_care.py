@@ -12,10 +12,9 @@ from skvar.core._typing import Floats
 from skvar.measures._expectiles import expectile
 from skvar.measures._sample import sample_tail
 from skvar.models._taylor import fit_taylor, require_lower_tail, taylor_tail_mean
+from skvar.solvers._autoregression import START_ROWS
 from skvar.solvers._care import Recursion
 from skvar.solvers._caviar import autoregressive_var
-
-_START_ROWS = 300
 
 
 class CARE(ReturnsEstimator):
@@ -96,7 +95,7 @@ class CARE(ReturnsEstimator):
 
     def _fit_lower(self, returns: Floats, y: Floats, level: float) -> float:
         """Fit the lower tail of unit-scale data, and return the expectile level."""
-        early = y[:_START_ROWS]
+        early = y[:START_ROWS]
         self._start = -(expectile(early, level) if self.expectile else sample_tail(early, level)[0])
         recursion = Recursion(returns, y, self.specification, self._start, bool(self.positive))
         if self.expectile:

@@ -14,6 +14,7 @@ from skvar.core._typing import Floats
 from skvar.measures._sample import sample_tail
 from skvar.models._shortfall import fit_shortfall, tail_mean
 from skvar.models._summary import Summary, summarise
+from skvar.solvers._autoregression import START_ROWS
 from skvar.solvers._caviar import adaptive_var, autoregressive_var, fit_adaptive, fit_autoregressive
 
 # The coefficients' names, and the power of the data's unit that each carries.
@@ -23,7 +24,6 @@ _COEFFICIENTS = {
     "indirect_garch": {"intercept": 2, "memory": 0, "squared": 0},
     "adaptive": {"step": 1},
 }
-_START_ROWS = 300
 # An anchored VaR is held above this share of the size of returns, so that it can be divided by.
 _LEAST_SIZE = 0.05
 
@@ -105,7 +105,7 @@ class CAViaR(ReturnsEstimator):
         self._unit = math.copysign(root_mean_square(returns), 0.5 - self.quantile)
         tail = min(self.quantile, 1 - self.quantile)
         self._level = float(max(tail, self.anchor or 0))
-        early = (returns if self.horizon == 1 else y)[:_START_ROWS]
+        early = (returns if self.horizon == 1 else y)[:START_ROWS]
         self._start = -sample_tail(early / self._unit, self._level)[0]
         data = self._inputs(returns), y / self._unit, self._level
         if self.specification == "adaptive":

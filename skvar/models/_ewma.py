@@ -44,7 +44,7 @@ class EWMAVaR(ReturnsEstimator):
 
     def _predict_tail(self, rows: Rows) -> tuple[Floats, Floats]:
         returns = self._returns(rows, memory_of(self.decay))
-        variance = ewma(returns**2, self.decay, 0.0, 0.0)[-len(rows) :]
+        variance = ewma(returns**2, self.decay)[-len(rows) :]
         volatility = np.sqrt(self.horizon * variance)
         bound, mean = normal_tail(self.quantile)
         return bound * volatility, mean * volatility

@@ -12,6 +12,8 @@ import numpy as np
 from skvar.core._jit import kernel
 from skvar.core._typing import Floats
 
+# A recursion starts from the tail of this many rows, as in Engle and Manganelli (2004).
+START_ROWS = 300
 # Evenly spaced in the logarithm of 1 - memory, from no memory to 1,000 rows.
 _MEMORIES = np.linspace(0, math.log(1000), 24)
 _GOLDEN = (3 - math.sqrt(5)) / 2

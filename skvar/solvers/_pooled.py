@@ -11,10 +11,6 @@ WEIGHTS = np.array([0.567, 0.563, 0.529, -0.287, 0.692, 2.46, 22.8, 12.3])
 SHOCK_DOF, SHOCK_SPREAD = 5.54, 0.473
 
 
-def _mean(values: Floats, decay: float) -> Floats:
-    return ewma(values, decay, 0.0, 0.0)
-
-
 def _yesterday(values: Floats) -> Floats:
     return np.append(0.0, values[:-1])
 
@@ -22,24 +18,24 @@ def _yesterday(values: Floats) -> Floats:
 def terms(returns: Floats) -> tuple[Floats, Floats]:
     """The terms of the scale after each return, one a line, and a plain size of recent returns."""
     moves = np.abs(returns)
-    ever, recent = _mean(moves, 1.0), _mean(moves, 0.94)
+    ever, recent = ewma(moves, 1.0), ewma(moves, 0.94)
     size = 0.8 * recent + 0.2 * ever
     before = _yesterday(size)
     shocks = np.divide(returns, before, out=np.zeros(len(size)), where=before > 0).clip(-6, 6)
-    trend = _mean(shocks, 0.85)
+    trend = ewma(shocks, 0.85)
     # What a series says of itself counts for half after 200 rows, and never for more than 62%.
     seen = np.minimum(np.arange(1, len(size) + 1), 330)
     trust = seen / (seen + 200)
     # Negative where falls bring large moves, as in stocks; positive where rises do, as in gas.
-    leverage = _mean((np.abs(shocks) - _mean(np.abs(shocks), 0.997)) * _yesterday(trend), 0.997)
-    heavy = _mean(np.maximum(-shocks - 1.8, 0), 0.997)
+    leverage = ewma((np.abs(shocks) - ewma(np.abs(shocks), 0.997)) * _yesterday(trend), 0.997)
+    heavy = ewma(np.maximum(-shocks - 1.8, 0), 0.997)
     lines = [
         ever,
         recent,
-        np.sqrt(_mean(returns**2, 0.8)),
-        _mean(returns, 0.8),
-        np.abs(_mean(returns, 0.94)),
-        _mean(returns, 0.997),
+        np.sqrt(ewma(returns**2, 0.8)),
+        ewma(returns, 0.8),
+        np.abs(ewma(returns, 0.94)),
+        ewma(returns, 0.997),
         size * trust * leverage * trend,
         size * (trust * heavy + (1 - trust) * 0.06),
     ]
