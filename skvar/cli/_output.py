@@ -10,19 +10,19 @@ from typing import Any
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
-def plain(text: object) -> str:
+def printable(text: object) -> str:
     """Text that cannot steer a terminal, whatever file it came from."""
     return _CONTROL.sub("?", str(text))
 
 
 def note(text: str) -> None:
     """Tell the user something that is not a result."""
-    print(plain(text), file=sys.stderr)
+    print(printable(text), file=sys.stderr)
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> None:
     """Print aligned columns, never cut short: the first `left` to the left, the rest right."""
-    lines = [[plain(cell) for cell in row] for row in (header, *rows)]
+    lines = [[printable(cell) for cell in row] for row in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     lines.insert(1, ["-" * width for width in widths])
     for line in lines:
@@ -46,3 +46,6 @@ def _jsonable(value: Any) -> Any:
     if hasattr(value, "tolist"):
         return _jsonable(value.tolist())
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+plain = printable  # SHIM

@@ -1,5 +1,6 @@
-"""Checks on plain arguments: levels, counts and samples."""
+"""Checks on plain arguments: levels, counts, numbers and samples."""
 
+import math
 from numbers import Integral, Real
 from typing import Any
 
@@ -35,6 +36,25 @@ def check_count(value: Any, name: str, minimum: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
         raise ValueError(f"{name} must be a whole number of at least {minimum}; got {value!r}.")
     return int(value)
+
+
+def check_number(
+    value: Any,
+    name: str,
+    low: float = -math.inf,
+    high: float = math.inf,
+    *,
+    above: float = -math.inf,
+) -> float:
+    """Return a finite number from `low` to `high`, and greater than `above`."""
+    is_number = isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+    if not (is_number and low <= value <= high):
+        bounded = math.isfinite(low) or math.isfinite(high)
+        wanted = f"a number from {low:g} to {high:g}" if bounded else "a finite number"
+        raise ValueError(f"{name} must be {wanted}; got {value!r}.")
+    if value <= above:
+        raise ValueError(f"{name} must be greater than {above:g}; got {value!r}.")
+    return float(value)
 
 
 def check_choice(value: Any, name: str, choices: tuple[str, ...]) -> str:

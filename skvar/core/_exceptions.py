@@ -17,6 +17,10 @@ class TargetWarning(SkvarWarning):
     """`y` does not look like what follows `X`."""
 
 
+class ExtrapolationWarning(SkvarWarning):
+    """Some scenarios lie outside the range that a pricer was trained on."""
+
+
 def is_interrupt(error: BaseException | None) -> bool:
     """Whether an error stems from Ctrl-C, which leaves a compiled kernel as a SystemError."""
     while error is not None and not isinstance(error, KeyboardInterrupt):

@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 
 from skvar.core._exceptions import SmallSampleWarning, TargetWarning
+from skvar.core._levels import min_sample_size
 from skvar.core._rows import Rows
 from skvar.core._typing import Floats
 
@@ -18,7 +19,7 @@ def forward_sums(returns: Floats, horizon: int) -> Floats:
 
 def warn_if_too_few(count: float, quantile: float, what: str = "rows") -> None:
     """Warn if not even one of `count` observations is expected in the tail."""
-    needed = int(np.ceil(1 / min(quantile, 1 - quantile) - 1e-6))
+    needed = min_sample_size(quantile)
     if count < needed:
         warnings.warn(
             f"Too few {what} for quantile={quantile:g}: {count:.0f} cannot show that tail, "

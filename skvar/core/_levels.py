@@ -1,5 +1,6 @@
-"""Confidence levels as people write them, to and from the quantile."""
+"""The level: as a confidence, as a quantile, and the smallest sample that shows it."""
 
+import math
 from decimal import Decimal, InvalidOperation
 
 
@@ -20,3 +21,9 @@ def tail_probability(level: object) -> float:
     except InvalidOperation:
         pass
     raise ValueError(f"{level!r} is no confidence from 50% to below 100%; write 99, 99% or 0.99")
+
+
+def min_sample_size(quantile: float) -> int:
+    """The fewest observations among which one is expected beyond `quantile`: 100 for 0.01."""
+    # The allowance absorbs rounding: 1 / (1 - 0.9) is a little above 10.
+    return math.ceil(1 / min(quantile, 1 - quantile) - 1e-6)

@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.pipeline import Pipeline
 
 from skvar.core._base import RiskEstimator
-from skvar.core._rows import as_frame
+from skvar.core._rows import returns_frame
 
 
 def predict_risk(model: Any, X: Any) -> pd.DataFrame:
@@ -28,7 +28,7 @@ def predict_risk(model: Any, X: Any) -> pd.DataFrame:
         `VaR` and `ES`, losses positive, for what follows each row. The last row is tomorrow's.
     """
     if isinstance(X, pd.Series) or hasattr(model, "feature_names_in_"):
-        X = as_frame(X, model)
+        X = returns_frame(X, model)
     elif np.ndim(X) == 1:
         X = np.reshape(X, (-1, 1))
     index = X.index if isinstance(X, pd.DataFrame) else None

@@ -69,7 +69,7 @@ def dates_of(index: pd.Index, name: str = "X") -> Dates | None:
 def read_rows(estimator: Any, X: Any, *, reset: bool) -> Rows:
     """Validate `X`, and record or check its columns on the estimator."""
     if isinstance(X, pd.Series):
-        X = as_frame(X, None if reset else estimator)
+        X = returns_frame(X, None if reset else estimator)
     if not isinstance(X, pd.DataFrame):
         values = validate_data(estimator, X, reset=reset, dtype=np.float64, ensure_all_finite=False)
         check_finite(values, X, "X")
@@ -108,7 +108,7 @@ def read_target(estimator: Any, y: Any, rows: Rows) -> Floats:
     return as_kernel_array(values)
 
 
-def as_frame(returns: Any, fitted: Any = None) -> pd.DataFrame:
+def returns_frame(returns: Any, fitted: Any = None) -> pd.DataFrame:
     """Make a frame of a series or array; unnamed columns take the names a fitted model saw."""
     if isinstance(returns, pd.DataFrame):
         return returns
@@ -117,3 +117,6 @@ def as_frame(returns: Any, fitted: Any = None) -> pd.DataFrame:
     if getattr(returns, "name", None) is None and len(names) == frame.shape[1]:
         frame.columns = names
     return frame
+
+
+as_frame = returns_frame  # SHIM

@@ -7,7 +7,7 @@ from typing import Any
 from sklearn.pipeline import Pipeline
 
 import skvar
-from skvar.experiments._space import Range, Space, suggestion
+from skvar.experiments._search_space import Range, Space, suggestion
 
 RECOMMENDED = "ensemble"
 DEFAULT_MODELS = (
@@ -138,3 +138,13 @@ def model_name(written: str) -> str:
 def default_model(name: str) -> Any:
     """A new estimator with its defaults."""
     return CATALOGUE[model_name(name)][0]()
+
+
+def default_space(name: str) -> Space:
+    """The search space that a model brings with it."""
+    return CATALOGUE[model_name(name)][1]
+
+
+def all_models() -> list[str]:
+    """The names that "all" stands for."""
+    return [name for name in CATALOGUE if name != "xgboost"]  # which is an extra
