@@ -1,4 +1,4 @@
-"""Data and tracking for the scripts in this folder."""
+"""Reference data and Markdown tables for the scripts under this folder."""
 
 import os
 from pathlib import Path

@@ -10,8 +10,9 @@ from sklearn.base import clone
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from experiments import gpr_tables, heston
 from experiments.quantlib_book import TODAY
+from experiments.reproductions import gpr_tables
+from experiments.studies import heston
 from skvar.derivatives import Book, ExtrapolationWarning, GPRPortfolioPricer
 from tests.derivatives.books import market_of, option, random_book, risk_error
 

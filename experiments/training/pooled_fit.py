@@ -1,4 +1,4 @@
-"""Fit the coefficients of PooledVaR on the panel: python -m experiments.pooled_fit."""
+"""Fit the coefficients of PooledVaR on the panel: python -m experiments.training.pooled_fit."""
 
 from collections.abc import Iterable
 

@@ -1,4 +1,6 @@
-"""S&P 500 losses of Patton, Ziegel and Chen (2019): python -m experiments.patton_ziegel_chen.
+"""S&P 500 losses of Patton, Ziegel and Chen (2019).
+
+    python -m experiments.reproductions.patton_ziegel_chen
 
 Their rolling ES averages whole observations, and their GARCH has an ARMA mean; ours has a constant.
 """

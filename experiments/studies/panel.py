@@ -1,4 +1,6 @@
-"""Every model against arch's GJR-GARCH on the panel: python -m experiments.panel [MODEL...].
+"""Every model against arch's GJR-GARCH on the panel.
+
+    python -m experiments.studies.panel [MODEL...]
 
 The last 5,000 returns of each series, an expanding window from day 1,000, a refit every 250 days.
 `--held-out` instead tests the default on data that its pooled coefficients were not fitted to.
@@ -17,8 +19,8 @@ from scipy import stats
 
 import skvar
 from experiments.peers import arch_walk_forward
-from experiments.pooled_fit import DAYS, fit_pooled
 from experiments.support import markdown, panel
+from experiments.training.pooled_fit import DAYS, fit_pooled
 from skvar.core._reach import configured
 from skvar.evaluation._coverage import coverage_ratio
 from skvar.experiments import log_results

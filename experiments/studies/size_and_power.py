@@ -1,6 +1,8 @@
 """How often each backtest rejects a correct model (size) and three wrong ones (power).
 
-Run as `python -m experiments.size_and_power`. It prints the tables of docs/backtests.md, and exits
+    python -m experiments.studies.size_and_power
+
+It prints the tables of docs/backtests.md, and exits
 with 1 if a test rejects a correct model more than 7.5% of the time at the 5% level.
 
 Returns follow a GJR-GARCH. The correct forecast distribution of their sum over the horizon is

@@ -1,6 +1,6 @@
 """Bias and RMSE of quantile and expectile risk measures on heavy-tailed losses.
 
-    python -m experiments.expectile_study [--repeats 500] [--seed 0] [--store FOLDER]
+    python -m experiments.reproductions.expectile_study [--repeats 500] [--seed 0] [--store FOLDER]
 
 The true values come from integrating each distribution. Errors are relative to them. Where the
 tail index is 1/2 or more, estimators that average losses have no finite variance, so their RMSE

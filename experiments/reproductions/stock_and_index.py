@@ -1,6 +1,6 @@
 """A stock's quantile regressed on its index, and CAViaR on an index, at 1, 2 and 5%.
 
-python -m experiments.stock_and_index
+python -m experiments.reproductions.stock_and_index
 """
 
 import pandas as pd

@@ -1,6 +1,6 @@
 """How often the 95% confidence intervals of sample VaR and ES hold the true value.
 
-python -m experiments.interval_coverage [--repeats 500]
+python -m experiments.studies.interval_coverage [--repeats 500]
 """
 
 import argparse

@@ -1,4 +1,4 @@
-"""Table 1 of Engle and Manganelli (2004): python -m experiments.engle_manganelli."""
+"""Table 1 of Engle and Manganelli (2004): python -m experiments.reproductions.engle_manganelli."""
 
 import pandas as pd
 
