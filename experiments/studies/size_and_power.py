@@ -2,8 +2,8 @@
 
     python -m experiments.studies.size_and_power
 
-It prints the tables of docs/backtests.md, and exits
-with 1 if a test rejects a correct model more than 7.5% of the time at the 5% level.
+It prints the tables of docs/backtests.md, and exits with 1 if a test rejects a correct model more
+than 7.5% of the time at the 5% level.
 
 Returns follow a GJR-GARCH. The correct forecast distribution of their sum over the horizon is
 tabulated by simulation on a grid of starting variances.

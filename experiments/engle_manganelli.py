@@ -1,0 +1,1 @@
+from experiments.reproductions.engle_manganelli import *  # noqa: F403  # SHIM

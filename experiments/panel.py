@@ -1,0 +1,1 @@
+from experiments.studies.panel import *  # noqa: F403  # SHIM

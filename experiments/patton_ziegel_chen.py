@@ -1,0 +1,1 @@
+from experiments.reproductions.patton_ziegel_chen import *  # noqa: F403  # SHIM

@@ -1,0 +1,1 @@
+from experiments.training.pooled_fit import *  # noqa: F403  # SHIM
