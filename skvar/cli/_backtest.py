@@ -11,8 +11,8 @@ from skvar.cli._input import add_reading_options, reading_options
 from skvar.cli._output import note, plain, print_json, print_table
 
 if TYPE_CHECKING:
+    from skvar.data import ForecastFile
     from skvar.evaluation._compare import Comparison
-    from skvar.evaluation._forecast_file import ForecastFile, Forecasts
     from skvar.evaluation._result import BacktestResult
 
 
@@ -57,13 +57,13 @@ def execute(args: argparse.Namespace) -> int:
 
     report = _report_path(args)
     read, doubts = _read(args)
-    results = {name: _backtest(model, args) for name, model in read.models.items()}
+    results = {name: _backtest(read, name, args) for name in read}
     failing = _failing(results, args)
 
     # Only forecasts of one level can be ranked: the commonest, and of those the nearest to 99%.
-    levels = Counter(model.quantile for model in read.models.values())
+    levels = Counter(read.quantiles.values())
     level = max(levels, key=lambda quantile: (levels[quantile], -abs(quantile - 0.01)))
-    rivals = {name: model.frame for name, model in read.models.items() if model.quantile == level}
+    rivals = {name: read[name] for name in read if read.quantiles[name] == level}
     comparison = compare(rivals, quantile=level, horizon=args.horizon) if len(rivals) > 1 else None
     champion, reason = choose_champion(
         list(comparison.table.index if comparison else rivals), results
@@ -85,7 +85,7 @@ def execute(args: argparse.Namespace) -> int:
             data=read.summary,
             champion=champion,
             reason=reason,
-            next_forecast=read.models[champion].upcoming,
+            next_forecast=read.upcoming.get(champion),
             value=args.value,
             units=_units(read, args),
             warnings=doubts,
@@ -118,15 +118,22 @@ def _report_path(args: argparse.Namespace) -> Path | None:
 
 def _read(args: argparse.Namespace) -> tuple["ForecastFile", list[str]]:
     """The file's forecasts, and the warnings that reading it gave."""
-    from skvar.data._table import read_table
-    from skvar.evaluation._forecast_file import Layout, read_forecasts
+    from skvar.data import read_forecasts
 
-    layout = Layout(
-        args.pnl, args.var, args.es, args.pit, args.quantile, args.horizon, args.scale, args.shift
-    )
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        read = read_forecasts(read_table(args.file, reading_options(args)), layout)
+        read = read_forecasts(
+            args.file,
+            pnl=args.pnl,
+            var=args.var,
+            es=args.es,
+            pit=args.pit,
+            quantile=args.quantile,
+            horizon=args.horizon,
+            scale=args.scale,
+            shift=args.shift,
+            options=reading_options(args),
+        )
     note(read.summary)
     doubts = list(dict.fromkeys(str(warning.message) for warning in caught))
     for doubt in doubts:
@@ -134,11 +141,11 @@ def _read(args: argparse.Namespace) -> tuple["ForecastFile", list[str]]:
     return read, doubts
 
 
-def _backtest(model: "Forecasts", args: argparse.Namespace) -> "BacktestResult":
+def _backtest(read: "ForecastFile", name: str, args: argparse.Namespace) -> "BacktestResult":
     from skvar.core._exceptions import DataWarning
     from skvar.evaluation import backtest
 
-    frame = model.frame
+    frame = read[name]
     # Reading the file raised the same doubts, in the words of its columns and our options.
     with warnings.catch_warnings(action="ignore", category=DataWarning):
         return backtest(
@@ -146,7 +153,7 @@ def _backtest(model: "Forecasts", args: argparse.Namespace) -> "BacktestResult":
             frame["VaR"],
             frame.get("ES"),
             pit=frame.get("pit"),
-            quantile=model.quantile,
+            quantile=read.quantiles[name],
             horizon=args.horizon,
             significance=args.significance,
         )

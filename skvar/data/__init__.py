@@ -1,9 +1,6 @@
-"""From files to prices, returns and features."""
+"""Read prices, returns and forecasts from files."""
 
-from skvar.data._load import read_returns
-from skvar.data._options import ReadOptions
-from skvar.data._prices import read_prices
-from skvar.data._sample import load_sp500
-from skvar.data._write import write_csv
+import lazy_loader
 
-__all__ = ["ReadOptions", "load_sp500", "read_prices", "read_returns", "write_csv"]
+# Reading prices should not wait for SciPy, which `read_forecasts` needs. See `__init__.pyi`.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

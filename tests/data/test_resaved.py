@@ -7,9 +7,8 @@ import pandas as pd
 import pytest
 
 from skvar.cli import main
-from skvar.data._table import read_table
+from skvar.data import read_forecasts
 from skvar.derivatives._files import read_book, read_market, sample_path
-from skvar.evaluation._forecast_file import Layout, read_forecasts
 from tests.data.dialects import ONE_AT_A_TIME, Dialect, label, save
 from tests.support import garch_returns
 
@@ -65,9 +64,8 @@ def test_prices(dialect, saved, output):
 @every_dialect
 def test_forecasts(dialect, saved):
     def read(dialect):
-        table = read_table(saved(FORECASTS.reset_index(), dialect))
-        (model,) = read_forecasts(table, Layout()).models.values()
-        return model.frame
+        (frame,) = read_forecasts(saved(FORECASTS.reset_index(), dialect)).values()
+        return frame
 
     assert read(dialect).equals(read(Dialect()))
     assert read(dialect)["VaR"].tolist() == FORECASTS["VaR"].tolist()

@@ -1,4 +1,4 @@
-"""Which columns of a forecast file are the P&L, the VaRs and their ESs, judging by their names."""
+"""Find the P&L, VaR and ES columns of a forecast file by their names."""
 
 import re
 from collections.abc import Sequence
@@ -34,7 +34,7 @@ _USUAL_TAILS = {"01", "025", "05", "005", "001"}
 
 
 @dataclass(frozen=True)
-class Model:
+class ModelColumns:
     """The columns of one model, and the tail probability that their names state, if any."""
 
     var: str
@@ -101,7 +101,7 @@ def holds_returns(name: str) -> bool:
     return found & (_PNL | {"r"}) <= _RETURNS | {"r"}
 
 
-def _owner(name: str) -> frozenset[str]:
+def _model_words(name: str) -> frozenset[str]:
     """The words of a name that tell one model from another."""
     shared = _ES | _VAR | set(_SINGLE_LETTERS)
     return frozenset(word for word in words(name) if word not in shared and _tail(word) is None)
@@ -114,8 +114,8 @@ def _pair(var: Sequence[str], es: Sequence[str]) -> list[str | None]:
     def fits(one: str, other: str) -> bool:
         level, other_level = stated_quantile(one), stated_quantile(other)
         same_level = level == other_level or (None in (level, other_level) and len(levels) == 1)
-        alone = len(es) == 1 and len({_owner(name) for name in var}) == 1
-        return same_level and (alone or _owner(one) == _owner(other))
+        alone = len(es) == 1 and len({_model_words(name) for name in var}) == 1
+        return same_level and (alone or _model_words(one) == _model_words(other))
 
     matches = ([other for other in es if fits(one, other)] for one in var)
     return [found[0] if len(found) == 1 else None for found in matches]
@@ -123,7 +123,7 @@ def _pair(var: Sequence[str], es: Sequence[str]) -> list[str | None]:
 
 def find_columns(
     table: Table, pnl: str | None, var: Sequence[str], es: Sequence[str]
-) -> tuple[str, list[Model], list[str]]:
+) -> tuple[str, list[ModelColumns], list[str]]:
     """The P&L column, the models, and the ES columns that belong to no VaR."""
     pnl = None if pnl is None else table.require(pnl)
     var, es = [table.require(name) for name in var], [table.require(name) for name in es]
@@ -156,7 +156,9 @@ def find_columns(
     rivals = [*var, *(named("var") if chosen_by_hand else [])]
     partners = es or _pair(rivals, named("es"))
     models = [
-        Model(one, other, stated_quantile(one) or (stated_quantile(other) if other else None))
+        ModelColumns(
+            one, other, stated_quantile(one) or (stated_quantile(other) if other else None)
+        )
         for one, other in zip(var, partners, strict=False)
     ]
     return pnl, models, [] if es else [name for name in named("es") if name not in partners]
