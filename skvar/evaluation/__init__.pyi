@@ -3,6 +3,7 @@ from ._attribution import pnl_attribution as pnl_attribution
 from ._backtest import backtest as backtest
 from ._backtest import backtest_expectile as backtest_expectile
 from ._compare import Comparison as Comparison
+from ._compare import DieboldMariano as DieboldMariano
 from ._compare import compare as compare
 from ._explain import Explanation as Explanation
 from ._explain import explain_exceptions as explain_exceptions

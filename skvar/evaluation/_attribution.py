@@ -17,7 +17,17 @@ _VERDICTS = {
 
 @dataclass(frozen=True)
 class AttributionResult:
-    """Spearman's correlation, the Kolmogorov-Smirnov distance, and the zones they fall in."""
+    """The result of `pnl_attribution`.
+
+    Attributes
+    ----------
+    spearman : float
+        Spearman's rank correlation between the two P&Ls.
+    ks : float
+        The Kolmogorov-Smirnov distance between their distributions.
+    observations : int
+        The number of rows.
+    """
 
     spearman: float
     ks: float
@@ -45,9 +55,26 @@ class AttributionResult:
 
 
 def pnl_attribution(hypothetical: Any, theoretical: Any) -> AttributionResult:
-    """Does the risk model's P&L (`theoretical`) track full revaluation (`hypothetical`)?
+    """Test whether a risk model's P&L tracks full revaluation.
 
     Every row given is used. Basel's thresholds are meant for the last 250 days.
+
+    Parameters
+    ----------
+    hypothetical : array-like
+        The P&L by full revaluation.
+    theoretical : array-like
+        The risk model's P&L for the same rows.
+
+    Returns
+    -------
+    AttributionResult
+        Both statistics and their zones.
+
+    References
+    ----------
+    Basel Committee on Banking Supervision (2019). Minimum capital requirements for market risk,
+    chapter MAR32: backtesting and P&L attribution test requirements.
 
     Examples
     --------
@@ -56,10 +83,8 @@ def pnl_attribution(hypothetical: Any, theoretical: Any) -> AttributionResult:
     >>> pnl_attribution(full, 1.02 * full).zone, pnl_attribution(full, 2 * full).zone
     ('green', 'red')
     """
-    full, model = (
-        check_sample(hypothetical, "hypothetical"),
-        check_sample(theoretical, "theoretical"),
-    )
+    full = check_sample(hypothetical, "hypothetical")
+    model = check_sample(theoretical, "theoretical")
     if len(full) != len(model):
         raise ValueError(f"hypothetical has {len(full)} rows but theoretical has {len(model)}.")
     labelled = hasattr(hypothetical, "iloc") and hasattr(theoretical, "iloc")

@@ -1,21 +1,27 @@
-"""Check the inputs, run the tests, and gather the result."""
+"""Run every test that the given forecasts allow."""
 
 import math
 import warnings
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from skvar.core._checks import check_count, check_quantile, check_tail, row_label
+from skvar.core._checks import check_count, check_quantile, check_tail
 from skvar.core._exceptions import DataWarning, SmallSampleWarning
-from skvar.core._typing import Bools, Floats
-from skvar.evaluation._battery import CHECKS, as_table, run_battery, table_row
+from skvar.evaluation import _distribution_tests, _es_tests, _expectile_tests, _var_tests
+from skvar.evaluation._inputs import Sample, Untestable, check_significance, make_sample
 from skvar.evaluation._mistakes import doubts
-from skvar.evaluation._record import Finding, Record
-from skvar.evaluation._result import BacktestResult
-from skvar.evaluation._traffic_light import WINDOW, multipliers, rolling_light
-from skvar.metrics._losses import aligned, expectile_loss, fz0_loss, pinball_loss
+from skvar.evaluation._result import BacktestResult, Test, TestResult
+from skvar.evaluation._traffic_light import traffic_light
+from skvar.metrics._losses import expectile_loss, fz0_loss, pinball_loss
+
+# The tests, by the argument of `backtest` that they need.
+TESTS = {
+    "var": _var_tests.TESTS,
+    "es": _es_tests.TESTS,
+    "pit": _distribution_tests.TESTS,
+    "expectile": _expectile_tests.TESTS,
+}
 
 
 def backtest(
@@ -50,20 +56,67 @@ def backtest(
     pit : array-like, optional
         The forecast probability of an outcome at or below `realized`. Adds the tests of
         Du-Escanciano and Berkowitz.
-    expectile, expectile_level : optional
-        Expectile forecasts on the scale of `realized`, and their level. Adds their test and score.
+    expectile : array-like or float, optional
+        Expectile forecasts on the scale of `realized`. Adds their test and score.
+    expectile_level : float, optional
+        The level of `expectile`.
     significance : float
         A test rejects when its p-value is at most this.
     n_simulations : int, optional
-        Histories behind each simulated p-value: 1,999, or more for long horizons.
+        Simulated histories for each Monte Carlo p-value. Default: 1,999, or more for long horizons.
     random_state : int
-        Their seed.
+        The seed of the simulations.
+
+    Returns
+    -------
+    BacktestResult
+        The table of tests, the traffic light, the mean losses and an overall status.
 
     Warns
     -----
     DataWarning
         If `var` seems to be in other units, at another level or to have seen its own outcome, or
         if the rows overlap while `horizon` is 1.
+
+    References
+    ----------
+    Kupiec, P. H. (1995). Techniques for verifying the accuracy of risk measurement models. Journal
+    of Derivatives 3(2), 73-84. Rows `kupiec`, `binomial` and `first_failure`.
+
+    Christoffersen, P. F. (1998). Evaluating interval forecasts. International Economic Review
+    39(4), 841-862. Rows `independence` and `conditional_coverage`.
+
+    Engle, R. F. and Manganelli, S. (2004). CAViaR: conditional autoregressive value at risk by
+    regression quantiles. Journal of Business & Economic Statistics 22(4), 367-381. Row `dq`.
+
+    Christoffersen, P. F. and Pelletier, D. (2004). Backtesting value-at-risk: a duration-based
+    approach. Journal of Financial Econometrics 2(1), 84-108. Row `duration`.
+
+    Basel Committee on Banking Supervision (1996). Supervisory framework for the use of
+    "backtesting" in conjunction with the internal models approach to market risk capital
+    requirements. Row `traffic_light`.
+
+    Acerbi, C. and Székely, B. (2014). Back-testing expected shortfall. Risk 27(11), 76-81.
+
+    McNeil, A. J. and Frey, R. (2000). Estimation of tail-related risk measures for heteroscedastic
+    financial time series: an extreme value approach. Journal of Empirical Finance 7, 271-300.
+
+    Nolde, N. and Ziegel, J. F. (2017). Elicitability and backtesting: perspectives for banking
+    regulation. Annals of Applied Statistics 11(4), 1833-1874. Also row `expectile_calibration`.
+
+    Bayer, S. and Dimitriadis, T. (2022). Regression-based expected shortfall backtesting. Journal
+    of Financial Econometrics 20(3), 437-471.
+
+    Wang, Q., Wang, R. and Ziegel, J. (2022). E-backtesting. arXiv:2209.00991. Row `e_backtest`.
+
+    Du, Z. and Escanciano, J. C. (2017). Backtesting expected shortfall: accounting for tail risk.
+    Management Science 63(4), 940-958.
+
+    Berkowitz, J. (2001). Testing density forecasts, with applications to risk management. Journal
+    of Business & Economic Statistics 19(4), 465-474.
+
+    Dufour, J.-M. (2006). Monte Carlo tests with nuisance parameters. Journal of Econometrics
+    133(2), 443-477. The simulated p-values.
 
     Examples
     --------
@@ -80,12 +133,11 @@ def backtest(
     if (expectile is None) != (expectile_level is None):
         raise ValueError("expectile and expectile_level must be given together.")
     given = {"var": var, "es": es, "pit": pit, "expectile": expectile}
-    record = _record(
-        realized, given, quantile, expectile_level, horizon, n_simulations, random_state
-    )
-    if record.expected < 1 - 1e-9:
+    level = math.nan if expectile is None else check_quantile(expectile_level, "expectile_level")
+    sample = make_sample(realized, given, quantile, level, horizon, n_simulations, random_state)
+    if sample.expected < 1 - 1e-9:
         warnings.warn(
-            f"{record.days} forecasts are too few to test quantile={quantile:g}: "
+            f"{sample.days} forecasts are too few to test quantile={quantile:g}: "
             f"it takes {math.ceil(1 / quantile - 1e-9):,} to expect one exception.",
             SmallSampleWarning,
             stacklevel=2,
@@ -94,19 +146,19 @@ def backtest(
     if not math.isclose(noted, quantile):
         message = f"var was forecast at quantile={noted:g}, but is tested at {quantile:g}."
         warnings.warn(message, DataWarning, stacklevel=2)
-    for message in doubts(-record.loss, record.var, quantile, horizon):
+    for message in doubts(-sample.loss, sample.var, quantile, horizon):
         warnings.warn(message, DataWarning, stacklevel=2)
 
-    rows = run_battery(record, horizon, significance)
-    light, zone, multiplier = _traffic_light(record, horizon, significance)
-    of_var = {name: row for name, row in rows.items() if CHECKS[name].needs == "var"}
+    rows = _run_tests(sample, horizon, significance)
+    light, zone, multiplier = traffic_light(sample, horizon, significance)
+    rows = {name: rows[name] for name in TESTS["var"]} | {"traffic_light": light} | rows
     return BacktestResult(
-        tests=as_table(of_var | {"traffic_light": light} | rows),
-        days=record.days,
-        exceptions=len(record.hits),
+        tests=pd.DataFrame.from_dict(rows, orient="index").rename_axis("test"),
+        days=sample.days,
+        exceptions=len(sample.hits),
         zone=zone,
         multiplier=multiplier,
-        scores=_scores(record),
+        scores=_scores(sample),
         quantile=quantile,
         horizon=horizon,
         significance=significance,
@@ -125,8 +177,30 @@ def backtest_expectile(
 ) -> pd.Series:
     """Test expectile forecasts that come without a VaR.
 
-    `expectile` is on the scale of `realized`; the other arguments are those of `backtest`.
-    Returns the row that `backtest` would, and the mean asymmetric squared error as `score`.
+    Parameters
+    ----------
+    realized : array-like
+        Returns or profits, oldest first, losses negative.
+    expectile : array-like or float
+        The forecasts for those same rows, on the scale of `realized`.
+    level : float
+        The level of the expectile.
+    horizon : int
+        The number of rows that each outcome spans, as in `backtest`.
+    significance : float
+        The test rejects when its p-value is at most this.
+    n_simulations, random_state : int
+        The number of simulated histories and their seed, as in `backtest`.
+
+    Returns
+    -------
+    Series
+        A row like those of `BacktestResult.tests`, with the mean expectile loss as `score`.
+
+    References
+    ----------
+    Nolde, N. and Ziegel, J. F. (2017). Elicitability and backtesting: perspectives for banking
+    regulation. Annals of Applied Statistics 11(4), 1833-1874.
 
     Examples
     --------
@@ -137,115 +211,50 @@ def backtest_expectile(
     """
     level, horizon = check_quantile(level, "level"), check_count(horizon, "horizon")
     given = {"expectile": expectile}
-    record = _record(realized, given, math.nan, level, horizon, n_simulations, random_state)
-    ((name, row),) = run_battery(record, horizon, check_significance(significance)).items()
-    return pd.Series(row | {"score": _scores(record)["expectile"]}, name=name)
+    sample = make_sample(realized, given, math.nan, level, horizon, n_simulations, random_state)
+    ((name, row),) = _run_tests(sample, horizon, check_significance(significance)).items()
+    return pd.Series(row | {"score": _scores(sample)["expectile"]}, name=name)
 
 
-def check_significance(significance: Any) -> float:
-    """Return a significance level, refusing a confidence level written in its place."""
-    if check_quantile(significance, "significance") > 0.5:
-        raise ValueError(f"significance is a small chance such as 0.05; got {significance:g}.")
-    return float(significance)
-
-
-def _record(
-    realized: Any,
-    given: dict[str, Any],
-    quantile: float,
-    expectile_level: float | None,
-    horizon: int,
-    n_simulations: int | None,
-    random_state: int,
-) -> Record:
-    # Only the first series is required; `aligned` refuses None there.
-    given = {
-        name: values
-        for at, (name, values) in enumerate(given.items())
-        if values is not None or not at
+def _run_tests(sample: Sample, horizon: int, significance: float) -> dict[str, dict[str, Any]]:
+    """A row for each test whose forecasts were given."""
+    parts = sample.without_overlap(horizon)
+    return {
+        name: _run_test(test, parts, significance)
+        for needed, tests in TESTS.items()
+        if len(getattr(sample, needed))
+        for name, test in tests.items()
     }
-    outcome, *columns = aligned(realized, **given)
-    series = dict.fromkeys(("var", "es", "pit", "expectile"), np.empty(0))
-    series |= zip(given, columns, strict=True)
-    _check_series(index_of(realized, *given.values()), outcome, series)
-    if n_simulations is None:  # Bonferroni multiplies the smallest attainable p-value by horizon
-        n_simulations = min(max(2000, 400 * horizon), 5000) - 1
-    if expectile_level is not None:
-        expectile_level = check_quantile(expectile_level, "expectile_level")
-    return Record(
-        loss=-outcome,
-        quantile=quantile,
-        expectile_level=expectile_level or math.nan,
-        simulations=check_count(n_simulations, "n_simulations", 19),
-        seed=(check_count(random_state, "random_state", 0),),
-        **series,
-    )
 
 
-def index_of(realized: Any, *others: Any) -> pd.Index:
-    """The labels of the first series that has any, else row numbers."""
-    labelled = (series.index for series in (realized, *others) if hasattr(series, "iloc"))
-    return next(labelled, pd.RangeIndex(len(realized)))
+def _run_test(test: Test, parts: list[Sample], significance: float) -> dict[str, Any]:
+    """Test each non-overlapping series and report the worst, with Bonferroni's correction."""
+    results, reason = [], ""
+    for part in parts:
+        try:
+            results.append(test.run(part))
+        except Untestable as error:
+            reason = str(error)
+    if not results:
+        where = " once overlap is removed" if len(parts) > 1 else ""
+        blank = TestResult(math.nan, math.nan, "", "")
+        return blank.to_row(f"Not computed{where}: {reason}.", significance) | {
+            "result": "untested"
+        }
+    worst = min(results, key=lambda result: result.pvalue)
+    if len(parts) > 1:
+        method = f"{worst.method}, Bonferroni"
+        worst = TestResult(worst.statistic, worst.pvalue * len(parts), method, worst.if_rejected)
+    return worst.to_row(test.if_passed, significance)
 
 
-def check_order(index: pd.Index) -> None:
-    dated = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
-    if dated and not (index.is_monotonic_increasing and index.is_unique):
-        raise ValueError("The dates must ascend, each once. Sort them and remove duplicates.")
-
-
-def check_sign(risk: Floats, name: str = "var") -> None:
-    if (risk < 0).mean() > 0.5:
-        raise ValueError(
-            f"{name} is mostly negative, but VaR and ES show losses as positive here. "
-            "If it is on the scale of returns, change its sign."
-        )
-
-
-def _check_series(index: pd.Index, outcome: Floats, series: dict[str, Floats]) -> None:
-    def refuse(wrong: Bools, rule: str) -> None:
-        if wrong.any():
-            first = row_label(index[int(wrong.argmax())])
-            raise ValueError(f"{rule}, but is not at {first} ({wrong.sum()} such rows in all).")
-
-    check_order(index)
-    var, es, pit = series["var"], series["es"], series["pit"]
-    if len(var):
-        check_sign(var)
-    if len(es):
-        refuse(es < var - 1e-9 * np.abs(var), "es must be at least var, with losses positive")
-    refuse((pit < 0) | (pit > 1), "pit must be a probability")
-    if len(pit):
-        ranks = pit[-outcome > var]
-        if 2 * (ranks > 0.5).sum() > len(ranks):
-            raise ValueError(
-                "pit is above 0.5 on most exceptions, where it should be near 0. It is the "
-                "probability of a return at or below the realized one; for losses, give 1 - pit."
-            )
-
-
-def _traffic_light(
-    record: Record, horizon: int, significance: float
-) -> tuple[dict[str, Any], str, float | None]:
-    """The row of the table, the zone and the capital multiplier."""
-    hit = (record.loss > record.var)[-WINDOW:]
-    count, pvalue, zone = rolling_light(hit, record.quantile, horizon).iloc[0]
-    factors = multipliers(count, len(hit), record.quantile, horizon)
-    words = f"{zone.capitalize()}: {count} exception{'s' * int(count != 1)} in the last {len(hit)}"
-    words += " periods" if horizon == 1 else f" periods, in the worst of {horizon} series"
-    if factors:
-        words += f"; capital multiplier {factors[0]:.2f} (FRTB {factors[1]:.2f})"
-    finding = Finding(count, pvalue, "exact" if horizon == 1 else "exact, Bonferroni", words + ".")
-    return table_row(finding, finding.fault, significance), zone, factors[0] if factors else None
-
-
-def _scores(record: Record) -> dict[str, float]:
-    realized, scores = -record.loss, {}
-    if len(record.var):
-        scores["pinball"] = pinball_loss(realized, record.var, quantile=record.quantile)
-    if len(record.es) and (record.es > 0).all():
-        scores["fz0"] = fz0_loss(realized, record.var, record.es, quantile=record.quantile)
-    if len(record.expectile):
-        level = record.expectile_level
-        scores["expectile"] = expectile_loss(realized, record.expectile, level=level)
+def _scores(sample: Sample) -> dict[str, float]:
+    realized, scores = -sample.loss, {}
+    if len(sample.var):
+        scores["pinball"] = pinball_loss(realized, sample.var, quantile=sample.quantile)
+    if len(sample.es) and (sample.es > 0).all():
+        scores["fz0"] = fz0_loss(realized, sample.var, sample.es, quantile=sample.quantile)
+    if len(sample.expectile):
+        level = sample.expectile_level
+        scores["expectile"] = expectile_loss(realized, sample.expectile, level=level)
     return scores

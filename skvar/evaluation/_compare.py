@@ -12,14 +12,22 @@ import pandas as pd
 
 from skvar.core._checks import check_choice, check_count, check_sample, check_tail, row_label
 from skvar.core._exceptions import SmallSampleWarning
-from skvar.evaluation._backtest import check_order, check_sign, check_significance
+from skvar.evaluation._inputs import check_frames, check_horizon, check_sign, check_significance
 from skvar.metrics._losses import fz0_losses, pinball_losses
 
 _MIN_DAYS = 10
 
 
 class DieboldMariano(NamedTuple):
-    """A negative statistic favours the first model. The p-value is two-sided."""
+    """The result of `Comparison.diebold_mariano`.
+
+    Attributes
+    ----------
+    statistic : float
+        Negative if the first model has the lower mean loss.
+    pvalue : float
+        The two-sided p-value.
+    """
 
     statistic: float
     pvalue: float
@@ -32,15 +40,19 @@ class Comparison:
     Attributes
     ----------
     table : DataFrame
-        A row a model, the lowest `loss` first: `days`, `exceptions`, mean `pinball` and `fz0`
+        One row for each model, the best first: `days`, `exceptions`, mean `pinball` and `fz0`
         losses, `skill` (the share of the baseline's pinball loss saved), `dm_pvalue` against the
         baseline, `mcs_pvalue`, and `in_mcs`: whether it is in the model confidence set.
     losses : dict of DataFrame
-        Each day's "pinball" and "fz0" loss, a column a model. FZ0 needs a positive ES throughout.
+        Each model's daily "pinball" and "fz0" loss. FZ0 needs a positive ES on every day.
     forecasts : dict of DataFrame
         The forecasts on the common dates.
-    baseline, loss, quantile, horizon, significance
-        As settled by `compare`.
+    baseline, loss : str
+        The model that the others are measured against, and the loss that ranks them.
+    quantile, significance : float
+        As passed to `compare`.
+    horizon : int
+        The number of rows that each outcome spans.
     """
 
     table: pd.DataFrame
@@ -60,7 +72,28 @@ class Comparison:
     def diebold_mariano(
         self, first: str, second: str, *, loss: str | None = None
     ) -> DieboldMariano:
-        """Test that two models have the same expected "pinball" or "fz0" loss."""
+        """Test whether two models have the same expected loss.
+
+        Parameters
+        ----------
+        first, second : str
+            The names of the models.
+        loss : {"pinball", "fz0"}, optional
+            By default the loss that ranks the models.
+
+        Returns
+        -------
+        DieboldMariano
+            The statistic, with the small-sample correction of Harvey and others, and its p-value.
+
+        References
+        ----------
+        Diebold, F. X. and Mariano, R. S. (1995). Comparing predictive accuracy. Journal of
+        Business & Economic Statistics 13(3), 253-263.
+
+        Harvey, D., Leybourne, S. and Newbold, P. (1997). Testing the equality of prediction mean
+        squared errors. International Journal of Forecasting 13(2), 281-291.
+        """
         daily = self.losses[check_choice(loss or self.loss, "loss", tuple(self.losses))]
         for name in (first, second):
             if name not in daily:
@@ -68,10 +101,31 @@ class Comparison:
         return _diebold_mariano(daily[first], daily[second], self.horizon)
 
     def murphy(self, measure: str = "VaR", *, points: int = 200) -> pd.DataFrame:
-        """Mean elementary scores of "VaR" or "ES": a row a loss threshold, a column a model.
+        """Compute the curves of a Murphy diagram.
 
-        Every consistent loss is a mixture of these, so a model that is lowest at all thresholds
-        wins under any (Ehm, Gneiting, Jordan and Krüger, 2016; for ES, Ziegel and others, 2020).
+        Every consistent loss is a mixture of elementary scores. So a model whose curve is lowest
+        at every threshold wins under every consistent loss.
+
+        Parameters
+        ----------
+        measure : {"VaR", "ES"}
+            The forecasts to score.
+        points : int
+            The number of loss thresholds.
+
+        Returns
+        -------
+        DataFrame
+            Mean elementary scores, with a row for each threshold and a column for each model.
+
+        References
+        ----------
+        Ehm, W., Gneiting, T., Jordan, A. and Krüger, F. (2016). Of quantiles and expectiles:
+        consistent scoring functions, Choquet representations and forecast rankings. Journal of
+        the Royal Statistical Society B 78(3), 505-562.
+
+        Ziegel, J. F., Krüger, F., Jordan, A. and Fasciati, F. (2020). Robust forecast evaluation
+        of expected shortfall. Journal of Financial Econometrics 18(1), 95-120.
         """
         check_choice(measure, "measure", ("VaR", "ES"))
         frames = {name: frame for name, frame in self.forecasts.items() if measure in frame}
@@ -116,10 +170,22 @@ def compare(
     loss : {"pinball", "fz0"}
         The loss that ranks the models and that the tests use.
     significance : float
-        The size of the model confidence set (Hansen, Lunde and Nason, 2011): 0.1 gives the set
-        that holds the best model with 90% confidence.
+        With 0.1, the model confidence set holds the best model with 90% confidence.
     random_state : int
-        The seed of its bootstrap.
+        The seed of the bootstrap for the model confidence set.
+
+    Returns
+    -------
+    Comparison
+        The ranking, the daily losses and the tests.
+
+    References
+    ----------
+    Diebold, F. X. and Mariano, R. S. (1995). Comparing predictive accuracy. Journal of
+    Business & Economic Statistics 13(3), 253-263.
+
+    Hansen, P. R., Lunde, A. and Nason, J. M. (2011). The model confidence set. Econometrica
+    79(2), 453-497.
 
     Examples
     --------
@@ -136,7 +202,7 @@ def compare(
     quantile, significance = check_tail(quantile), check_significance(significance)
     check_choice(loss, "loss", ("pinball", "fz0"))
     frames = _on_common_dates(forecasts)
-    horizon = settle_horizon(forecasts, quantile, horizon)
+    horizon = check_horizon(forecasts, quantile, horizon)
     baseline = next(iter(frames)) if baseline is None else baseline
     if baseline not in frames:
         raise ValueError(f"baseline must be one of {list(frames)}; got {baseline!r}.")
@@ -171,17 +237,6 @@ def compare(
     return Comparison(table, losses, frames, baseline, loss, quantile, horizon, significance)
 
 
-def check_frames(forecasts: Any) -> None:
-    if not isinstance(forecasts, Mapping) or not forecasts:
-        raise ValueError("forecasts must be a dict of at least one walk_forward result, by name.")
-    for name, frame in forecasts.items():
-        if not isinstance(frame, pd.DataFrame) or not {"realized", "VaR"} <= set(frame):
-            raise ValueError(f"forecasts[{name!r}] must be a DataFrame with realized and VaR.")
-        check_order(frame.index)
-        if not frame.index.is_unique:
-            raise ValueError(f"forecasts[{name!r}] has repeated row labels.")
-
-
 def _on_common_dates(forecasts: Any) -> dict[str, pd.DataFrame]:
     check_frames(forecasts)
     common = reduce(pd.Index.intersection, (frame.index for frame in forecasts.values()))
@@ -208,17 +263,6 @@ def _on_common_dates(forecasts: Any) -> dict[str, pd.DataFrame]:
     return frames
 
 
-def settle_horizon(forecasts: Mapping[str, pd.DataFrame], quantile: float, horizon: Any) -> int:
-    """Hold the arguments against what `walk_forward` noted on its results."""
-    for name, frame in forecasts.items():
-        noted = frame.attrs.get("quantile", quantile)
-        if not math.isclose(noted, quantile):
-            raise ValueError(f"{name!r} was forecast at quantile={noted:g}, not {quantile:g}.")
-    if horizon is None:
-        horizon = max(frame.attrs.get("horizon", 1) for frame in forecasts.values())
-    return check_count(horizon, "horizon")
-
-
 def _daily_losses(frames: dict[str, pd.DataFrame], quantile: float) -> dict[str, pd.DataFrame]:
     pinball, fz0 = {}, {}
     for name, frame in frames.items():
@@ -242,7 +286,7 @@ def _diebold_mariano(first: pd.Series, second: pd.Series, horizon: int) -> Diebo
         return DieboldMariano(0.0, 1.0)
     if np.ptp(gap) <= rounding:
         return DieboldMariano(math.copysign(math.inf, gap[0]), 0.0)
-    # Bartlett weights shrink the covariances that overlap causes, so reach well past it.
+    # Bartlett weights shrink the autocovariances that overlap causes, so use twice as many lags.
     lags = max(2 * (horizon - 1), math.ceil(len(gap) ** (1 / 3)))
     zero = np.zeros_like(gap)
     result = diebold_mariano_test(
@@ -258,7 +302,7 @@ def _diebold_mariano(first: pd.Series, second: pd.Series, horizon: int) -> Diebo
 
 
 def _confidence_set(daily: pd.DataFrame, horizon: int, random_state: int) -> pd.Series:
-    """MCS p-values. Models with the same losses enter once, as the bootstrap cannot part them."""
+    """Model confidence set p-values. Models with identical losses enter the bootstrap as one."""
     from arch.bootstrap import MCS
 
     values = daily.to_numpy() / (np.abs(daily.to_numpy()).max() or 1.0)
@@ -268,7 +312,7 @@ def _confidence_set(daily: pd.DataFrame, horizon: int, random_state: int) -> pd.
         return pd.Series(1.0, index=daily.columns)
     block = min(max(math.isqrt(len(values)), 2 * horizon), len(values) // 2)
     search = MCS(values[:, distinct], size=0.1, block_size=block, seed=random_state)
-    with np.errstate(divide="ignore", invalid="ignore"):  # a constant gap is infinitely clear
+    with np.errstate(divide="ignore", invalid="ignore"):  # a constant gap has variance 0
         search.compute()
     return pd.Series(search.pvalues["Pvalue"].loc[position].to_numpy(), index=daily.columns)
 

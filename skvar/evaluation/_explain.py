@@ -13,9 +13,8 @@ from sklearn.model_selection import TimeSeriesSplit
 
 from skvar.core._checks import check_count
 from skvar.core._typing import Bools, Floats
-from skvar.evaluation._backtest import check_order, check_sign, check_significance, index_of
-from skvar.evaluation._simulation import at_hits, shuffled_hits, upper_pvalue
-from skvar.metrics._losses import aligned
+from skvar.evaluation._inputs import check_forecasts, check_significance
+from skvar.evaluation._monte_carlo import at_hits, shuffled_hits, upper_pvalue
 
 _FOLDS = 5
 _MIN_TO_LEARN = 3
@@ -31,13 +30,14 @@ class Explanation:
     Attributes
     ----------
     result : {"blind spot", "bad luck", "untested"}
+        "blind spot" if the classifier foresaw exceptions better than chance.
     verdict : str
         The result in words, or why there is none.
     auc, pvalue : float
         The out-of-sample chance of ranking an exception above a quiet day (0.5 is a coin toss),
         and the chance of doing as well by luck.
     drivers : DataFrame
-        A row a condition, the most useful first. `importance` is the AUC lost without it,
+        One row for each condition, the most useful first. `importance` is the AUC lost without it,
         `odds_ratio` the factor on the odds of an exception per standard deviation, and `rate_low`
         and `rate_high` the share of exceptions in its lowest and highest fifth.
     """
@@ -71,11 +71,30 @@ def explain_exceptions(
 
     Parameters
     ----------
-    realized, var, horizon, significance, random_state
-        As in `backtest`.
+    realized : array-like
+        Returns or profits, oldest first, losses negative.
+    var : array-like or float
+        The forecasts for those same rows, losses positive.
+    horizon : int
+        The number of rows that each outcome spans.
     conditions : DataFrame, optional
         More things to try, such as the VIX, on the same rows as `realized`. A row holds what was
         known at its own close; it is moved `horizon` rows later here.
+    significance : float
+        A p-value of at most this shows a blind spot.
+    random_state : int
+        The seed of the permutation test.
+
+    Returns
+    -------
+    Explanation
+        The verdict, the out-of-sample AUC, and the conditions that foretell exceptions.
+
+    References
+    ----------
+    Mason, S. J. and Graham, N. E. (2002). Areas beneath the relative operating characteristics
+    (ROC) and relative operating levels (ROL) curves: statistical significance and interpretation.
+    Quarterly Journal of the Royal Meteorological Society 128, 2145-2166.
 
     Examples
     --------
@@ -88,10 +107,8 @@ def explain_exceptions(
     'bad luck'
     """
     horizon, significance = check_count(horizon, "horizon"), check_significance(significance)
-    outcome, bound = aligned(realized, var=var)
-    index = index_of(realized, var)
-    check_order(index)
-    check_sign(bound)
+    index, outcome, forecasts = check_forecasts(realized, var=var)
+    bound = forecasts["var"]
     known = _conditions(pd.Series(outcome, index), pd.Series(bound, index), horizon, conditions)
     hit = -outcome > bound
 
@@ -149,7 +166,7 @@ def _conditions(realized: pd.Series, var: pd.Series, horizon: int, extra: Any) -
 
 
 def _standardise(known: Floats, train: int) -> Floats:
-    """In deviations of the first `train` rows; 0 where a condition is missing or never varied."""
+    """Z-scores from the first `train` rows; 0 where a condition is missing or never varied."""
     past = np.ma.masked_invalid(known[:train])
     centre, spread = past.mean(axis=0).filled(0), past.std(axis=0).filled(0)
     spread[spread <= 1e-10 * np.abs(centre)] = np.inf
@@ -164,7 +181,7 @@ def _slopes(scaled: Floats, hit: Bools) -> Floats:
 
 
 def _out_of_sample(known: pd.DataFrame, hit: Bools, horizon: int) -> Floats:
-    """Each condition's term in the log odds, on the last rows: those with a past to learn from."""
+    """Each condition's term in the log odds, for the folds that have enough training data."""
     terms = [np.empty((0, known.shape[1]))]
     if len(hit) >= (_FOLDS + 1) * (horizon + 5):
         for train, test in TimeSeriesSplit(_FOLDS, gap=horizon - 1).split(known):
@@ -175,7 +192,7 @@ def _out_of_sample(known: pd.DataFrame, hit: Bools, horizon: int) -> Floats:
 
 
 def _permutation_pvalue(hit: Bools, scores: Floats, horizon: int, random_state: int) -> float:
-    """Move the exceptions about, in blocks that keep the clusters that overlap causes."""
+    """Permute the exceptions in blocks, which keeps the clusters that overlap causes."""
     rng, length = np.random.default_rng(random_state), 10 * (horizon - 1) + 1
     ranks, days = stats.rankdata(scores) - (len(hit) + 1) / 2, np.flatnonzero(hit)
     blocks, block_of = np.unique(days // length, return_inverse=True)

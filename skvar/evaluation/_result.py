@@ -1,15 +1,47 @@
-"""What `backtest` returns."""
+"""The result of one statistical test, and of a whole backtest."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from skvar.core._levels import confidence
+from skvar.evaluation._inputs import Sample
 
-# With fewer independent exceptions to expect, the tests miss most wrong models.
+# If fewer independent exceptions than this are expected, the tests miss most wrong models.
 _THIN_EVIDENCE = 5
+
+
+class TestResult(NamedTuple):
+    """What one test found. `method` is how the p-value was computed."""
+
+    statistic: float
+    pvalue: float
+    method: str
+    if_rejected: str
+    asymptotic_pvalue: float = math.nan
+
+    def to_row(self, if_passed: str, significance: float) -> dict[str, Any]:
+        """A row of `BacktestResult.tests`."""
+        rejects = self.pvalue <= significance
+        return {
+            "statistic": float(self.statistic),
+            "pvalue": min(float(self.pvalue), 1.0),
+            "result": "reject" if rejects else "pass",
+            "verdict": self.if_rejected if rejects else if_passed,
+            "method": self.method,
+            "asymptotic_pvalue": float(self.asymptotic_pvalue),
+        }
+
+
+class Test(NamedTuple):
+    """A statistical test: its title in reports, its function, and its verdict if it passes."""
+
+    title: str
+    run: Callable[[Sample], TestResult]
+    if_passed: str
 
 
 def pvalue_text(pvalue: float) -> str:
@@ -29,8 +61,8 @@ class BacktestResult:
     Attributes
     ----------
     tests : DataFrame
-        A row a test: `statistic`, `pvalue`, `result` ("pass", "reject" or "untested"), `verdict`
-        in words, the `method` of the p-value, and the textbook `asymptotic_pvalue` if any.
+        One row for each test: `statistic`, `pvalue`, `result` ("pass", "reject" or "untested"),
+        `verdict` in words, the `method` of the p-value, and the textbook `asymptotic_pvalue`.
     days, exceptions : int
         The number of forecasts, and of losses above VaR.
     zone : {"green", "yellow", "red"}
@@ -39,7 +71,9 @@ class BacktestResult:
         Basel's 1996 capital multiplier, 3 to 4. Only 250 days of one-day 99% VaR have one.
     scores : dict
         The mean `pinball` loss and, where their forecasts allow, the `fz0` and `expectile` losses.
-    quantile, horizon, significance
+    quantile, significance : float
+        As passed to `backtest`.
+    horizon : int
         As passed to `backtest`.
     """
 
@@ -107,7 +141,13 @@ class BacktestResult:
         return f"{tally}, {weight}. {self.tests.at[failed[0], 'verdict']}"
 
     def to_dict(self) -> dict[str, Any]:
-        """Everything as plain Python types."""
+        """Convert the result to plain Python types.
+
+        Returns
+        -------
+        dict
+            The attributes and properties, each score, and `tests` with a dict for each test.
+        """
         names = (
             "days exceptions expected quantile horizon significance zone multiplier "
             "coverage_passes status pvalue verdict"

@@ -1,10 +1,14 @@
 """The Basel traffic light, on the last day or on every day."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 from skvar.core._typing import Bools
+from skvar.evaluation._inputs import Sample
+from skvar.evaluation._result import TestResult
 
 WINDOW = 250
 ZONES = ("green", "yellow", "red")
@@ -29,6 +33,7 @@ def zone_starts(days: int, quantile: float, horizon: int) -> tuple[int, int]:
 
 
 def _chance_of_reaching(count: np.ndarray, days: int, quantile: float, horizon: int) -> np.ndarray:
+    """Bonferroni's bound on the chance of `count` or more exceptions in the worst series."""
     longest = -(-days // horizon)
     return np.minimum(min(horizon, days) * stats.binom.sf(count - 1, longest, quantile), 1.0)
 
@@ -50,9 +55,19 @@ def rolling_light(hit: Bools, quantile: float, horizon: int) -> pd.DataFrame:
     )
 
 
-def multipliers(count: int, days: int, quantile: float, horizon: int) -> tuple[float, float] | None:
-    """The capital multipliers of 1996 and of FRTB, defined for a year of one-day 99% VaR only."""
-    if days < WINDOW or horizon != 1 or not np.isclose(quantile, 0.01):
-        return None
-    step = min(max(count, 4), 10) - 4
-    return _MULTIPLIERS_1996[step], _MULTIPLIERS_FRTB[step]
+def traffic_light(
+    sample: Sample, horizon: int, significance: float
+) -> tuple[dict[str, Any], str, float | None]:
+    """The test's row, the zone and the capital multiplier of 1996, for the last window."""
+    hit = (sample.loss > sample.var)[-WINDOW:]
+    count, pvalue, zone = rolling_light(hit, sample.quantile, horizon).iloc[0]
+    text = f"{zone.capitalize()}: {count} exception{'s' * int(count != 1)} in the last {len(hit)}"
+    text += " periods" if horizon == 1 else f" periods, in the worst of {horizon} series"
+    multiplier = None
+    # Basel defines the multipliers only for a year of one-day 99% VaR.
+    if len(hit) == WINDOW and horizon == 1 and np.isclose(sample.quantile, 0.01):
+        step = min(max(count, 4), 10) - 4
+        multiplier = _MULTIPLIERS_1996[step]
+        text += f"; capital multiplier {multiplier:.2f} (FRTB {_MULTIPLIERS_FRTB[step]:.2f})"
+    result = TestResult(count, pvalue, "exact" if horizon == 1 else "exact, Bonferroni", f"{text}.")
+    return result.to_row(f"{text}.", significance), zone, multiplier

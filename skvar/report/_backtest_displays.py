@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING, Any, Self
 import pandas as pd
 
 from skvar.core._checks import check_count, check_tail
-from skvar.evaluation._backtest import check_order, check_sign, index_of
+from skvar.evaluation._inputs import check_forecasts
 from skvar.evaluation._traffic_light import WINDOW, ZONES, rolling_light, zone_starts
-from skvar.metrics._losses import aligned
 from skvar.report._display import Display, legend, time_axis
 from skvar.report._style import BLUE, FAINT, INK, PURPLE, RED, ZONE_COLORS
 
@@ -16,11 +15,9 @@ if TYPE_CHECKING:
 
 
 def _frame(realized: Any, var: Any, es: Any = None) -> pd.DataFrame:
-    arrays = aligned(realized, var=var) if es is None else aligned(realized, var=var, es=es)
-    index = index_of(realized, var)
-    check_order(index)
-    check_sign(arrays[1])
-    return pd.DataFrame(dict(zip(("realized", "VaR", "ES"), arrays, strict=False)), index=index)
+    index, outcome, forecasts = check_forecasts(realized, var=var, es=es)
+    frame = pd.DataFrame({"realized": outcome, "VaR": forecasts["var"]}, index=index)
+    return frame if es is None else frame.assign(ES=forecasts["es"])
 
 
 class ForecastDisplay(Display):

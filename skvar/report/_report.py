@@ -11,10 +11,10 @@ import pandas as pd
 from skvar import __version__
 from skvar.core._checks import row_label
 from skvar.core._levels import confidence
-from skvar.evaluation._backtest import backtest
-from skvar.evaluation._battery import CHECKS, TITLES
-from skvar.evaluation._compare import Comparison, check_frames, compare, settle_horizon
+from skvar.evaluation._backtest import TESTS, backtest
+from skvar.evaluation._compare import Comparison, compare
 from skvar.evaluation._explain import explain_exceptions
+from skvar.evaluation._inputs import check_frames, check_horizon
 from skvar.evaluation._result import BacktestResult, pvalue_text, statistic_text
 from skvar.report import _figures
 from skvar.report._style import render
@@ -30,8 +30,9 @@ _TRUST = {
 _QUESTIONS = {
     "How often VaR is exceeded": ["kupiec", "binomial", "first_failure", "traffic_light"],
     "When: no clusters or patterns": ["independence", "conditional_coverage", "dq", "duration"],
-    "By how much, against ES": [name for name, check in CHECKS.items() if check.needs == "es"],
+    "By how much, against ES": list(TESTS["es"]),
 }
+_TITLES = {name: test.title for tests in TESTS.values() for name, test in tests.items()}
 
 
 def write_report(
@@ -109,7 +110,7 @@ def write_report(
     """
     scale = Units(units, value)
     check_frames(forecasts)
-    horizon = settle_horizon(forecasts, quantile, horizon)
+    horizon = check_horizon(forecasts, quantile, horizon)
     results = {
         name: (backtests or {}).get(name)
         or backtest(f["realized"], f["VaR"], f.get("ES"), quantile=quantile, horizon=horizon)
@@ -156,7 +157,7 @@ def write_report(
         parameters={name: _settings(given) for name, given in (parameters or {}).items()},
         version=__version__,
         TRUST=_TRUST,
-        TITLES=TITLES,
+        TITLES=_TITLES | {"traffic_light": "Traffic light"},
         pvalue=pvalue_text,
         number=statistic_text,
     )

@@ -14,7 +14,7 @@ from sklearn.linear_model import QuantileRegressor
 
 from skvar import backtest
 from skvar.evaluation import backtest_expectile
-from skvar.evaluation._simulation import shuffled_hits
+from skvar.evaluation._monte_carlo import shuffled_hits
 from skvar.measures._distributions import normal_tail
 
 pytestmark = pytest.mark.filterwarnings("ignore::skvar.core._exceptions.SmallSampleWarning")

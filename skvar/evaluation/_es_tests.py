@@ -1,0 +1,247 @@
+"""Tests of ES: are the losses beyond VaR as large as it says?
+
+An "excess" is a loss minus its VaR, on the day of an exception. Statistics are written as functions
+of those days and excesses, so the same code serves the observed history and the simulated ones.
+The docstring of `backtest` has the full references.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+from skvar.core._typing import Floats, Ints
+from skvar.evaluation._inputs import Sample, Untestable, z_scores
+from skvar.evaluation._monte_carlo import (
+    at_hits,
+    capped_histories,
+    random_hits,
+    shuffled_hits,
+    upper_pvalue,
+)
+from skvar.evaluation._result import Test, TestResult
+
+# VaR and ES fix the chance and the mean of an excess, but not its distribution. So we simulate two
+# generalised Pareto tails, one thinner than the normal and one like t(3.3), and keep the larger p.
+_TAIL_SHAPES = (-0.15, 0.3)
+
+_MIN_EXPECTED = 5  # exceptions, for the ES regression
+_E_WINDOW = 500  # past days that set the e-backtest's stake
+_MAX_STAKE = 0.5
+_BLOCK = 256  # days computed at once, to limit memory
+
+
+def _unit_excess(depth: Floats, shape: float) -> Floats:
+    """Generalised Pareto excesses with mean 1, from standard exponential `depth`."""
+    return (1 - shape) * np.expm1(shape * depth) / shape
+
+
+def _require_positive_es(sample: Sample) -> None:
+    if (sample.es <= 0).any():
+        raise Untestable("it divides by ES, which is not always positive")
+
+
+def _simulated_test(
+    sample: Sample,
+    statistic: Callable[[Ints, Floats], Floats],
+    hits: Ints,
+    rng: np.random.Generator,
+) -> tuple[float, float]:
+    """The observed statistic, and the chance of a larger one in the histories `hits`."""
+    excess = (sample.loss - sample.var)[sample.hits]
+    observed = float(statistic(sample.hits[None], excess[None])[0])
+    mean_excess = at_hits(sample.es - sample.var, hits)
+    depth = rng.standard_exponential(hits.shape)
+    simulated = (
+        statistic(hits, mean_excess * _unit_excess(depth, shape)) for shape in _TAIL_SHAPES
+    )
+    return observed, max(upper_pvalue(observed, values) for values in simulated)
+
+
+def acerbi_szekely(sample: Sample) -> TestResult:
+    """Z2 of Acerbi and Székely (2014): 0 for a correct model, negative if risk is understated."""
+    _require_positive_es(sample)
+
+    def minus_z2(hits: Ints, excess: Floats) -> Floats:
+        ratios = (at_hits(sample.var, hits) + excess) * at_hits(1 / sample.es, hits)
+        return ratios.sum(axis=1) / sample.expected - 1
+
+    rng = sample.generator()
+    observed, pvalue = _simulated_test(sample, minus_z2, random_hits(sample, rng), rng)
+    verdict = "Tail losses are more frequent or larger than ES allows."
+    return TestResult(-observed, pvalue, "simulated", verdict)
+
+
+def mcneil_frey(sample: Sample) -> TestResult:
+    """McNeil and Frey (2000): the t statistic of (loss - ES) / ES on exception days, one-sided."""
+    _require_positive_es(sample)
+    count = sample.require_two_exceptions()
+    if np.ptp((sample.loss / sample.es)[sample.hits]) < 1e-12:
+        raise Untestable("every exception is the same multiple of ES")
+    es, mean_excess = sample.es[sample.hits], (sample.es - sample.var)[sample.hits]
+
+    def t_statistic(_: Ints, excess: Floats) -> Floats:
+        residuals = (excess - mean_excess) / es
+        spread = np.maximum(residuals.std(axis=1, ddof=1), 1e-300)
+        return np.sqrt(count) * residuals.mean(axis=1) / spread
+
+    same_days = np.broadcast_to(sample.hits, (capped_histories(sample.simulations, count), count))
+    observed, pvalue = _simulated_test(sample, t_statistic, same_days, sample.generator())
+    verdict = "Losses beyond VaR are larger than ES."
+    return TestResult(observed, pvalue, "simulated", verdict, special.ndtr(-observed))
+
+
+def nolde_ziegel(sample: Sample) -> TestResult:
+    """The simple calibration test of Nolde and Ziegel (2017): a Wald test of VaR and ES at once."""
+    days, level = sample.days, sample.quantile
+    if (1 - level) ** days > 0.05:
+        # The statistic is at its largest with no exception, so it could never be significant.
+        needed = math.ceil(math.log(0.05) / math.log1p(-level))
+        raise Untestable(f"it cannot reject with under {needed:,} periods")
+    mean_excess = sample.es - sample.var
+
+    def wald(hits: Ints, excess: Floats) -> Floats:
+        # Sums over all days of a = level - hit and b = excess / level - mean_excess.
+        count, scaled = (hits < days).sum(axis=1), excess / level
+        promised = at_hits(mean_excess, hits)
+        a = days * level - count
+        b = scaled.sum(axis=1) - mean_excess.sum()
+        aa = days * level**2 + count * (1 - 2 * level)
+        ab = level * b - (scaled - promised).sum(axis=1)
+        bb = (scaled * (scaled - 2 * promised)).sum(axis=1) + mean_excess @ mean_excess
+        # Invert the 2 x 2 matrix by regressing b on a. If they are collinear, use a alone.
+        unexplained = bb - ab**2 / aa
+        adds = unexplained > 1e-10 * bb
+        return a**2 / aa + adds * (b - a * ab / aa) ** 2 / np.where(adds, unexplained, 1.0)
+
+    rng = sample.generator()
+    observed, pvalue = _simulated_test(sample, wald, random_hits(sample, rng), rng)
+    verdict = "VaR and ES are not both right on average."
+    return TestResult(observed, pvalue, "simulated", verdict, special.chdtrc(2, observed))
+
+
+def _quantile_lines(x: Floats, y: Floats, tail: float, steps: int) -> tuple[Floats, Floats]:
+    """Intercept and slope of the line with `tail` points above it, for each row of x and y.
+
+    This is a quantile regression, solved by bisection on the slope: the loss is convex, and falls
+    while x sums to more than 0 over the points above the line. As x has mean 0 over all days, the
+    caller may leave out days far below the line.
+    """
+    whole = int(tail)
+    rows = np.arange(len(y))[:, None]
+    reach = np.ptp(y, axis=1)
+    slope = np.zeros(len(y))
+    for step in range(steps + 1):
+        residuals = y - slope[:, None] * x
+        top = np.argpartition(residuals, -whole - 1, axis=1)[:, -whole - 1 :]
+        if step < steps:
+            above = x[rows, top]
+            pull = above[:, 1:].sum(axis=1) + (tail - whole) * above[:, 0]
+            slope += np.sign(pull) * reach / 2 ** (step + 1)
+    return residuals[rows, top[:, :1]][:, 0], slope
+
+
+def _wald(x: Floats, y: Floats, sample: Sample, steps: int) -> tuple[Floats, Floats]:
+    """The Wald statistic of each row, and its estimate of true ES over forecast ES."""
+    intercept, slope = _quantile_lines(x, y, sample.expected, steps)
+    excess = np.maximum(y - intercept[:, None] - slope[:, None] * x, 0) / sample.quantile
+    mean, tilt = excess.sum(axis=1) / sample.days, (excess * x).sum(axis=1) / sample.days
+    variance = (excess**2).sum(axis=1) / sample.days - mean**2 - tilt**2
+    distance = (intercept + mean - 1) ** 2 + (slope + tilt) ** 2
+    return sample.days * distance / np.maximum(variance, 1e-20), intercept + mean
+
+
+def bayer_dimitriadis(sample: Sample) -> TestResult:
+    """The strict ES regression test of Bayer and Dimitriadis (2022).
+
+    Regress the true ES on its forecast, as a + b ES, and test (a, b) = (0, 1). We divide by the
+    forecast, which gives the weights of the FZ0 loss under the null hypothesis. The regression is
+    then of loss / ES on 1 / ES, in two steps: a quantile regression, then least squares. For the
+    p-value, it is fitted again to the worst days of each simulated history.
+    """
+    _require_positive_es(sample)
+    if sample.expected < _MIN_EXPECTED:
+        needed = math.ceil(_MIN_EXPECTED / sample.quantile * (1 - 1e-10))
+        raise Untestable(f"a regression in this tail needs {needed:,} periods")
+    x, y = z_scores(1 / sample.es), sample.loss / sample.es
+    worst = np.sort(y)[-int(sample.expected) - 1 :]
+    if worst[-1] - worst[0] < 1e-12:
+        raise Untestable("the worst losses are all the same multiple of ES")
+    (observed,), (ratio,) = _wald(x[None], y[None], sample, steps=45)
+
+    rng = sample.generator()
+    kept = min(sample.days - 1, math.ceil(2 * sample.expected) + 25)
+    histories = min(sample.simulations, max(sample.simulations // 4, 499))  # each costs a fit
+    days = shuffled_hits(sample.days, kept, histories, rng)
+    # Draw only the `kept` worst days. Their tail probabilities are uniform below the next order
+    # statistic, which has a beta distribution.
+    bound = rng.beta(kept + 1, sample.days - kept, (len(days), 1))
+    depth = rng.standard_exponential(days.shape) - np.log(bound / sample.quantile)
+    share = (sample.var / sample.es)[days]
+    losses = (share + (1 - share) * _unit_excess(depth, shape) for shape in _TAIL_SHAPES)
+    pvalue = max(upper_pvalue(observed, _wald(x[days], y, sample, steps=12)[0]) for y in losses)
+    verdict = (
+        f"ES is too {'low' if ratio > 1 else 'high'} on average, or moves by the wrong amount."
+    )
+    return TestResult(observed, pvalue, "simulated", verdict, special.chdtrc(1 + x.any(), observed))
+
+
+def _stakes(total: Floats, squares: Floats, count: Floats) -> Floats:
+    """The second-order growth-optimal stake, Σ(e - 1) / Σ(e - 1)², from Σe and Σe²."""
+    spread = np.maximum(squares - 2 * total + count, 1e-300)
+    return np.clip((total - count) / spread, 0, _MAX_STAKE)
+
+
+def _window_sums(sample: Sample, fair: Floats) -> tuple[Floats, Floats]:
+    """Σe and Σe² for each day, from that day's forecasts and the losses of earlier days."""
+    total, squares = np.zeros((2, sample.days))
+    for start in range(0, sample.days, _BLOCK):
+        today = np.arange(start, min(start + _BLOCK, sample.days))
+        past = np.arange(max(start - _E_WINDOW, 0), today[-1])
+        past = past[sample.loss[past] > sample.var[today].min()]
+        age = today[:, None] - past
+        excess = np.maximum(sample.loss[past] - sample.var[today, None], 0)
+        values = excess * ((age >= 1) & (age <= _E_WINDOW)) / fair[today, None]
+        total[today], squares[today] = values.sum(axis=1), (values**2).sum(axis=1)
+    return total, squares
+
+
+def _log_wealth(sample: Sample) -> Floats:
+    """The log of the GREM e-process: half staked on past e-values, half on past losses."""
+    # Where ES equals VaR, any excess refutes the forecast. The floor stands in for infinity.
+    floor = 1e-12 * (np.abs(sample.loss).max() or 1.0)
+    fair = sample.quantile * np.maximum(sample.es - sample.var, floor)
+    values = np.maximum(sample.loss - sample.var, 0) / fair
+    seen = np.minimum(np.arange(sample.days), _E_WINDOW).astype(float)
+    earlier = np.r_[0.0, np.ones(_E_WINDOW)]
+    own = [np.convolve(values**power, earlier)[: sample.days] for power in (1, 2)]
+    gree, grel = (
+        np.log1p(_stakes(total, squares, seen) * (values - 1)).cumsum()
+        for total, squares in (own, _window_sums(sample, fair))
+    )
+    return np.logaddexp(gree, grel) - math.log(2)
+
+
+def e_backtest(sample: Sample) -> TestResult:
+    """The e-backtest of Wang, Wang and Ziegel (2022): a daily bet against the ES forecasts.
+
+    If they are right, wealth is a martingale that starts at 1. By Ville's inequality, the chance
+    that it ever reaches 1 / p is at most p. The statistic is the highest wealth so far.
+    """
+    peak = math.exp(min(_log_wealth(sample).max(), 700))
+    verdict = "ES understated the tail: betting against it paid off."
+    return TestResult(peak, min(1.0, 1 / peak), "anytime-valid", verdict)
+
+
+TESTS = {
+    "acerbi_szekely": Test(
+        "Acerbi-Székely", acerbi_szekely, "No sign that ES understates the tail."
+    ),
+    "mcneil_frey": Test("McNeil-Frey", mcneil_frey, "No sign that losses beyond VaR outrun ES."),
+    "nolde_ziegel": Test("Nolde-Ziegel", nolde_ziegel, "No sign that VaR or ES is off on average."),
+    "bayer_dimitriadis": Test(
+        "Bayer-Dimitriadis", bayer_dimitriadis, "No sign that ES is biased or mis-scaled."
+    ),
+    "e_backtest": Test("E-backtest", e_backtest, "Betting against ES won no more than luck would."),
+}

@@ -1,0 +1,181 @@
+"""The outcomes and forecasts that tests are given, and the checks on them."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from skvar.core._checks import check_count, check_quantile, row_label
+from skvar.core._typing import Bools, Floats, Ints
+from skvar.metrics._losses import aligned
+
+_FORECASTS = ("var", "es", "pit", "expectile")
+
+
+class Untestable(Exception):
+    """A test cannot be computed on this sample. The message says why."""
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The sample of a backtest, losses positive. A series that was not given is empty."""
+
+    loss: Floats
+    var: Floats
+    es: Floats
+    pit: Floats
+    expectile: Floats
+    quantile: float
+    expectile_level: float
+    simulations: int
+    seed: tuple[int, ...]
+
+    @property
+    def days(self) -> int:
+        return len(self.loss)
+
+    @property
+    def expected(self) -> float:
+        return self.days * self.quantile
+
+    @cached_property
+    def hits(self) -> Ints:
+        """The row numbers of the exceptions."""
+        return np.flatnonzero(self.loss > self.var)
+
+    def require_two_exceptions(self) -> int:
+        """The number of exceptions, for a test that cannot work with fewer than two."""
+        if (count := len(self.hits)) < 2:
+            raise Untestable(
+                f"it needs two exceptions, and there {'is 1' if count else 'are none'}"
+            )
+        return count
+
+    def generator(self) -> np.random.Generator:
+        """A new generator, so that no p-value depends on which other tests ran."""
+        return np.random.default_rng(self.seed)
+
+    def without_overlap(self, horizon: int) -> list[Self]:
+        """The series of every `horizon`-th row. Together they hold each row once."""
+        return [
+            replace(
+                self,
+                seed=(*self.seed, start),
+                **{name: getattr(self, name)[start::horizon] for name in ("loss", *_FORECASTS)},
+            )
+            for start in range(min(horizon, self.days))
+        ]
+
+
+def check_forecasts(realized: Any, **forecasts: Any) -> tuple[pd.Index, Floats, dict[str, Floats]]:
+    """The row labels, the outcomes and the forecasts by name, once they are known to line up.
+
+    The first forecast is required. Any other that is None comes back empty.
+    """
+    required = next(iter(forecasts))
+    given = {name: v for name, v in forecasts.items() if v is not None or name == required}
+    outcome, *columns = aligned(realized, **given)
+    indexes = (series.index for series in (realized, *given.values()) if hasattr(series, "iloc"))
+    index = next(indexes, pd.RangeIndex(len(outcome)))
+    _check_order(index)
+    series = dict.fromkeys(_FORECASTS, np.empty(0)) | dict(zip(given, columns, strict=True))
+    check_sign(series["var"], "var")
+    return index, outcome, series
+
+
+def make_sample(
+    realized: Any,
+    forecasts: dict[str, Any],
+    quantile: float,
+    expectile_level: float,
+    horizon: int,
+    n_simulations: int | None,
+    random_state: int,
+) -> Sample:
+    """Check the arguments of `backtest`, and gather them."""
+    index, outcome, series = check_forecasts(realized, **forecasts)
+
+    def refuse(wrong: Bools, rule: str) -> None:
+        if wrong.any():
+            first = row_label(index[int(wrong.argmax())])
+            raise ValueError(f"{rule}, but is not at {first} ({wrong.sum()} such rows in all).")
+
+    var, es, pit = series["var"], series["es"], series["pit"]
+    if len(es):
+        refuse(es < var - 1e-9 * np.abs(var), "es must be at least var, with losses positive")
+    refuse((pit < 0) | (pit > 1), "pit must be a probability")
+    if len(pit):
+        ranks = pit[-outcome > var]
+        if 2 * (ranks > 0.5).sum() > len(ranks):
+            raise ValueError(
+                "pit is above 0.5 on most exceptions, where it should be near 0. It is the "
+                "probability of a return at or below the realized one; for losses, give 1 - pit."
+            )
+    if n_simulations is None:
+        # Bonferroni's correction multiplies p-values by the horizon, so they must reach lower.
+        n_simulations = min(max(2000, 400 * horizon), 5000) - 1
+    return Sample(
+        loss=-outcome,
+        quantile=quantile,
+        expectile_level=expectile_level,
+        simulations=check_count(n_simulations, "n_simulations", 19),
+        seed=(check_count(random_state, "random_state", 0),),
+        **series,
+    )
+
+
+def check_frames(forecasts: Any) -> None:
+    """Refuse anything but results of `walk_forward`, or frames like them, by name."""
+    if not isinstance(forecasts, Mapping) or not forecasts:
+        raise ValueError("forecasts must be a dict of at least one walk_forward result, by name.")
+    for name, frame in forecasts.items():
+        if not isinstance(frame, pd.DataFrame) or not {"realized", "VaR"} <= set(frame):
+            raise ValueError(f"forecasts[{name!r}] must be a DataFrame with realized and VaR.")
+        _check_order(frame.index)
+        if not frame.index.is_unique:
+            raise ValueError(f"forecasts[{name!r}] has repeated row labels.")
+
+
+def check_horizon(forecasts: Mapping[str, pd.DataFrame], quantile: float, horizon: Any) -> int:
+    """The horizon, by default from the frames' `attrs`. Refuse frames of another quantile."""
+    for name, frame in forecasts.items():
+        noted = frame.attrs.get("quantile", quantile)
+        if not math.isclose(noted, quantile):
+            raise ValueError(f"{name!r} was forecast at quantile={noted:g}, not {quantile:g}.")
+    if horizon is None:
+        horizon = max(frame.attrs.get("horizon", 1) for frame in forecasts.values())
+    return check_count(horizon, "horizon")
+
+
+def check_significance(significance: Any) -> float:
+    """Return a significance level, refusing a confidence level written in its place."""
+    if check_quantile(significance, "significance") > 0.5:
+        raise ValueError(f"significance is a small chance such as 0.05; got {significance:g}.")
+    return float(significance)
+
+
+def _check_order(index: pd.Index) -> None:
+    dated = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
+    if dated and not (index.is_monotonic_increasing and index.is_unique):
+        raise ValueError("The dates must ascend, each once. Sort them and remove duplicates.")
+
+
+def check_sign(risk: Floats, name: str) -> None:
+    """Refuse a VaR or ES that shows losses as negative."""
+    if 2 * (risk < 0).sum() > len(risk):
+        raise ValueError(
+            f"{name} is mostly negative, but VaR and ES show losses as positive here. "
+            "If it is on the scale of returns, change its sign."
+        )
+
+
+def z_scores(values: Floats) -> Floats:
+    """Mean 0 and variance 1, or all zeros if the values differ by rounding only."""
+    spread = values.std()
+    if spread <= 1e-10 * np.abs(values).max():
+        return np.zeros_like(values)
+    return (values - values.mean()) / spread
