@@ -22,7 +22,7 @@ from experiments.peers import arch_walk_forward
 from experiments.support import markdown, panel
 from experiments.training.pooled_fit import DAYS, fit_pooled
 from skvar.core._reach import configured
-from skvar.evaluation._coverage import coverage_ratio
+from skvar.evaluation._var_tests import coverage_ratio
 from skvar.experiments import log_results
 from skvar.experiments._catalogue import CATALOGUE, default_model
 from skvar.solvers import _pooled

@@ -8,6 +8,7 @@ import pandas as pd
 
 from skvar.core._checks import check_count, check_quantile, check_tail
 from skvar.core._exceptions import DataWarning, SmallSampleWarning
+from skvar.core._levels import min_sample_size
 from skvar.evaluation import _distribution_tests, _es_tests, _expectile_tests, _var_tests
 from skvar.evaluation._inputs import Sample, Untestable, check_significance, make_sample
 from skvar.evaluation._mistakes import doubts
@@ -135,10 +136,10 @@ def backtest(
     given = {"var": var, "es": es, "pit": pit, "expectile": expectile}
     level = math.nan if expectile is None else check_quantile(expectile_level, "expectile_level")
     sample = make_sample(realized, given, quantile, level, horizon, n_simulations, random_state)
-    if sample.expected < 1 - 1e-9:
+    if sample.days < (needed := min_sample_size(quantile)):
         warnings.warn(
             f"{sample.days} forecasts are too few to test quantile={quantile:g}: "
-            f"it takes {math.ceil(1 / quantile - 1e-9):,} to expect one exception.",
+            f"it takes {needed:,} to expect one exception.",
             SmallSampleWarning,
             stacklevel=2,
         )
