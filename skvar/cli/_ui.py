@@ -1,6 +1,7 @@
 """`skvar ui`: the MLflow UI on the right store, for this machine only."""
 
 import argparse
+import signal
 
 from skvar.cli import _options
 from skvar.cli._risk import add_store_option
@@ -14,6 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from skvar.experiments._ui import serve_ui
+    from skvar.experiments import serve_ui
 
-    return serve_ui(args.store, args.port, lambda line: print(line, flush=True))
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # stop MLflow's server too
+    return serve_ui(args.store, port=args.port)

@@ -18,15 +18,15 @@ from skvar.experiments._journal import Workspace, digest
 from skvar.experiments._package import package
 from skvar.experiments._pool import Call, Flow
 from skvar.experiments._progress import Progress, steps_per_case
-from skvar.experiments._registry import champion_version, register
 from skvar.experiments._serving import Forecaster
 from skvar.experiments._space import Candidate, describe
 from skvar.experiments._standing import standing_champion
-from skvar.experiments._store import Store, versions
 from skvar.experiments._study import Study
 from skvar.experiments._tracking import Tracker
 from skvar.experiments._tuning import tune
 from skvar.experiments._work import backtest_model
+from skvar.experiments.tracking._registry import champion_version, register
+from skvar.experiments.tracking._store import Store, versions
 
 
 class CaseFailed(ValueError):

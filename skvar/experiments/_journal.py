@@ -17,8 +17,8 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from skvar.experiments._location import Location
 from skvar.experiments._pool import Call, Flow
+from skvar.experiments.tracking._store import Location
 
 _FORMAT = 1
 

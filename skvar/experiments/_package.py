@@ -2,16 +2,16 @@
 
 from typing import Any
 
+import mlflow
 import pandas as pd
 
 from skvar.core._levels import confidence
 from skvar.experiments._cases import Case
 from skvar.experiments._dates import iso_dates
 from skvar.experiments._entry import Entry
-from skvar.experiments._mlflow import mlflow
-from skvar.experiments._registry import Package
 from skvar.experiments._serving import KIND, WARM_UP, Forecaster
 from skvar.experiments._space import describe
+from skvar.experiments.tracking._registry import Package
 
 
 def package(case: Case, champion: Entry, content: bytes, tags: dict[str, str]) -> Package:

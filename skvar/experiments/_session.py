@@ -14,12 +14,12 @@ from skvar.experiments._journal import Workspace
 from skvar.experiments._pool import Flow
 from skvar.experiments._position import contributions
 from skvar.experiments._progress import Progress
-from skvar.experiments._registry import champion_uri
 from skvar.experiments._results import Outcome, StudyResult
 from skvar.experiments._standing import read_forecaster, standing_champion
-from skvar.experiments._store import Store, csv_bytes, open_store, status_after
 from skvar.experiments._study import Study, candidates
 from skvar.experiments._tracking import close_abandoned
+from skvar.experiments.tracking._registry import champion_uri
+from skvar.experiments.tracking._store import Store, csv_bytes, open_store, status_after
 
 Drive = Callable[[Iterable[Flow[Any]]], list[Any]]
 

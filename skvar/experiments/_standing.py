@@ -5,9 +5,9 @@ from typing import Any
 
 from skvar.core._levels import confidence
 from skvar.experiments._cases import Case
-from skvar.experiments._registry import champion_version, find_version, read_content
 from skvar.experiments._serving import KIND, Forecaster
-from skvar.experiments._store import Store, open_store
+from skvar.experiments.tracking._registry import champion_version, find_version, read_content
+from skvar.experiments.tracking._store import Store, open_store
 
 
 def load_forecaster(uri: str, store: str | os.PathLike[str] | None) -> tuple[Forecaster, int]:

@@ -9,7 +9,7 @@ import pandas as pd
 from skvar.experiments._entry import Entry, plain
 from skvar.experiments._journal import Journal
 from skvar.experiments._space import describe
-from skvar.experiments._store import Store, csv_bytes, version_tags
+from skvar.experiments.tracking._store import Store, csv_bytes, version_tags
 
 
 def close_abandoned(store: Store, experiment: str, owner: str, status: str) -> None:

@@ -3,7 +3,7 @@ import shutil
 import pytest
 
 from skvar.experiments import _conclusion
-from skvar.experiments._store import open_store
+from skvar.experiments.tracking._store import open_store
 from tests.support import garch_returns
 
 

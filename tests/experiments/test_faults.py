@@ -18,9 +18,9 @@ import requests
 import skvar
 from skvar.experiments import Study, run_study
 from skvar.experiments._journal import Journal
-from skvar.experiments._registry import champion_version
 from skvar.experiments._standing import load_forecaster
-from skvar.experiments._store import open_store
+from skvar.experiments.tracking._registry import champion_version
+from skvar.experiments.tracking._store import open_store
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("prices")]
 SETTINGS = {"name": "risk", "models": ["historical", "garch"], "trials": 7, "quantile": 0.05}

@@ -5,6 +5,7 @@ import os
 import shutil
 import sys
 
+import mlflow
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,10 +15,9 @@ from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 import skvar
 from skvar.experiments import Study, _trust, log_results, run_study
-from skvar.experiments._mlflow import mlflow
-from skvar.experiments._registry import champion_version
 from skvar.experiments._standing import load_forecaster
-from skvar.experiments._store import open_store
+from skvar.experiments.tracking._registry import champion_version
+from skvar.experiments.tracking._store import open_store
 from tests.support import garch_returns
 
 pytestmark = pytest.mark.usefixtures("store", "no_pictures")

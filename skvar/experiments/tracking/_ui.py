@@ -1,44 +1,56 @@
 """Starting MLflow's UI on a store."""
 
 import os
-import signal
 import socket
 import subprocess
 import sys
 import time
-from collections.abc import Callable
 from contextlib import suppress
 
-from skvar.experiments._location import locate, prepare
+from skvar.experiments.tracking._store import locate, prepare
 
 _HOST = "127.0.0.1"
-# The front page is for language models.
+# MLflow's front page is about language models, so the link goes to the experiments.
 _PAGE = "#/experiments?workflowType=machine_learning"
 _PORTS = range(5000, 5100)
 
 
-def serve_ui(store: str | None, port: int | None, announce: Callable[[str], None]) -> int:
-    """Serve until interrupted, and return the exit status. A server shows its own UI."""
+def serve_ui(store: str | os.PathLike[str] | None = None, *, port: int | None = None) -> int:
+    """Serve MLflow's UI for a store, to this machine only, until Ctrl-C. Prints its address.
+
+    Parameters
+    ----------
+    store : path or str, optional
+        A folder or tracking address. Default: `MLFLOW_TRACKING_URI`, else `./mlruns`. A tracking
+        server has its own UI, so for a server nothing is started.
+    port : int, optional
+        Default: the first that is free, from 5000.
+
+    Returns
+    -------
+    int
+        The exit status of MLflow's server, or 0 after Ctrl-C.
+    """
     location = locate(store)
     if location.uri.startswith(("http://", "https://")):
-        announce(f"The store is a tracking server, which has its own UI: {location}")
+        print(f"The store is a tracking server, which has its own UI: {location}")
         return 0
     prepare(location, create=False)
     port = _free_port(port)
-    # The address goes by the environment, where a password is hidden from the list of processes.
+    # In the environment, a password in the address does not show in the list of processes.
     settings = {"MLFLOW_BACKEND_STORE_URI": location.uri, "MLFLOW_TRACKING_URI": location.uri}
-    defaults = {"MLFLOW_DISABLE_TELEMETRY": "true", "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
+    defaults = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
     command = [sys.executable, "-m", "mlflow", "server", "--host", _HOST, "--port", str(port)]
     command += ["--workers", "1", "--uvicorn-opts", "--log-level warning"]
     if location.artifacts is not None:
         command += ["--no-serve-artifacts", "--default-artifact-root", location.artifacts]
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     server = subprocess.Popen(command, env=defaults | os.environ | settings, stdout=sys.stderr)
     try:
         while server.poll() is None and not _is_listening(port):
             time.sleep(0.2)
         if server.poll() is None:
-            announce(f"The MLflow UI is at http://{_HOST}:{port}/{_PAGE} (Ctrl-C stops it).")
+            address = f"http://{_HOST}:{port}/{_PAGE}"
+            print(f"The MLflow UI is at {address} (Ctrl-C stops it).", flush=True)
         return server.wait()
     except KeyboardInterrupt:
         return 0

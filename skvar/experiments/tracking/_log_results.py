@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from skvar.experiments._store import csv_bytes, open_store
+from skvar.experiments.tracking._store import csv_bytes, open_store
 
 
 def log_results(

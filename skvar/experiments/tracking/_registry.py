@@ -9,13 +9,13 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
+import mlflow
 import pandas as pd
+from mlflow.exceptions import MlflowException
 
 import skvar
-from skvar.experiments._location import without_password
-from skvar.experiments._mlflow import MlflowException, mlflow
-from skvar.experiments._store import Store
 from skvar.experiments._trust import FORMAT, check_format
+from skvar.experiments.tracking._store import Store, without_password
 
 ALIAS = "champion"
 _FILE = "model.skops"
