@@ -26,13 +26,25 @@ def pinball(residual: Floats, quantile: float) -> Floats:
 
 
 class RiskEstimator(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
-    """A forecaster of the lower tail of `y`.
+    """Base class of all models. Subclass it to regress the tail of `y` on the columns of `X`.
 
-    A subclass writes `fit`, starting it with `_start_fit`, and `_predict_tail`.
+    A model that reads past returns subclasses `ReturnsEstimator` instead.
+
+    Notes
+    -----
+    A subclass stores `quantile` and its other parameters in `__init__`, and writes two methods.
+    The names below start with an underscore because only subclasses use them. They are stable.
+
+    `fit(X, y)`
+        Starts with `rows, y = self._start_fit(X, y)`, which checks the parameters and the data,
+        and gives `Rows` and an array. Returns `self`.
+    `_predict_tail(rows)`
+        Returns two arrays with a value for each row: the quantile of `y`, and the mean of `y`
+        below it. Both are on the scale of `y`, so a loss is negative.
     """
 
     quantile: float
-    # Set on private clones only: a wrapper then refits its members instead of cloning them.
+    # `walk_forward` sets this on its own clones, so that a wrapper's members can start warm.
     _keeps_members = False
     _parameter_constraints: dict[str, Any] = {"quantile": [FRACTION]}
 
@@ -68,11 +80,33 @@ class RiskEstimator(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         return forecast
 
     def predict(self, X: Any) -> Floats:
-        """Forecast the `quantile` of what follows each row, on the scale of `y`."""
+        """Forecast the `quantile` of what follows each row.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (n_rows, n_columns)
+            What is known at the close of each period, with the columns that `fit` saw.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,)
+            On the scale of `y`, so a loss is negative.
+        """
         return self._finite(self._predict_quantile(self._read(X)))
 
     def predict_risk(self, X: Any) -> pd.DataFrame:
-        """Forecast `VaR` and `ES`, losses positive, for what follows each row."""
+        """Forecast VaR and ES for what follows each row.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (n_rows, n_columns)
+            What is known at the close of each period, with the columns that `fit` saw.
+
+        Returns
+        -------
+        DataFrame
+            `VaR` and `ES`, losses positive, with the index of `X`.
+        """
         check_tail(self.quantile)
         rows = self._read(X)
         quantile, tail_mean = self._predict_tail(rows)
@@ -81,7 +115,22 @@ class RiskEstimator(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         return pd.DataFrame(self._finite(risk), index=rows.index, columns=_RISK.copy(), copy=False)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """Minus the mean pinball loss: higher is better."""
+        """Score the forecasts of `y`.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (n_rows, n_columns)
+            What is known at the close of each period.
+        y : Series or array of shape (n_rows,)
+            What followed each row.
+        sample_weight : array of shape (n_rows,), optional
+            The weight of each row in the mean.
+
+        Returns
+        -------
+        float
+            Minus the mean pinball loss, so higher is better.
+        """
         rows = self._read(X)
         residual = read_target(self, y, rows) - self._finite(self._predict_quantile(rows))
         return -float(np.average(pinball(residual, self.quantile), weights=sample_weight))
@@ -93,9 +142,23 @@ class RiskEstimator(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
 
 
 class ReturnsEstimator(MemoryMixin, RiskEstimator):
-    """A model that reads past returns from the first column of `X`.
+    """Base class of the models that read past returns from the first column of `X`.
 
-    A subclass writes `_fit` and `_predict_tail`, which gets its returns from `_returns`.
+    Notes
+    -----
+    A subclass stores `quantile`, `horizon` and its other parameters in `__init__`, and writes
+    `_fit` and `_predict_tail`. The names below start with an underscore because only subclasses
+    use them. They are stable.
+
+    `_fit(rows, y)`
+        Estimates the parameters from checked `Rows` and an array. `y[t]` is the sum of the
+        `horizon` returns after row t.
+    `_predict_tail(rows)`
+        Returns two arrays with a value for each row: the quantile of `y`, and the mean of `y`
+        below it. Both are on the scale of `y`, so a loss is negative.
+    `_returns(rows, warm_up)`
+        Call it in `_predict_tail`. It gives the training returns that came before `rows`, and
+        then those of `rows`. `warm_up` is the number of past returns that the model needs.
     """
 
     horizon: int
@@ -106,7 +169,20 @@ class ReturnsEstimator(MemoryMixin, RiskEstimator):
         """Estimate the parameters from checked data."""
 
     def fit(self, X: Any, y: Any) -> Self:
-        """Fit to returns in the first column of `X`, and `y`, the sum of the next `horizon`."""
+        """Fit the model. `skvar.make_xy` builds `X` and `y` from returns.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (n_rows, n_columns)
+            Each period's return in the first column, oldest first.
+        y : Series or array of shape (n_rows,)
+            The sum of the `horizon` returns after each row.
+
+        Returns
+        -------
+        self
+            The fitted model.
+        """
         check_count(self.horizon, "horizon")
         rows, target = self._start_fit(X, y)
         warn_unless_continuation(rows.returns, target, self.horizon)
@@ -127,5 +203,5 @@ class ReturnsEstimator(MemoryMixin, RiskEstimator):
         return np.append(returns, entering) if exact else returns
 
     def _returns(self, rows: Rows, warm_up: int) -> Floats:
-        """The remembered returns before `rows`, then those of `rows`: the last `len(rows)`."""
+        """The training returns that came before `rows`, and then the returns of `rows`."""
         return as_kernel_array(self._recall(rows, warm_up)[:, 0])

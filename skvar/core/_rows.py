@@ -17,7 +17,17 @@ _ISO_DATE = re.compile(r"\d{4}([-/.])\d\d\1\d\d")
 
 @dataclass(frozen=True)
 class Rows:
-    """A finite float matrix, with the labels that it came with."""
+    """The checked rows of `X`, as a model's `_fit` and `_predict_tail` get them.
+
+    Attributes
+    ----------
+    values : ndarray of shape (n_rows, n_columns)
+        Finite floats. They may share memory with the caller's data, so do not change them.
+    index, columns : Index or None
+        The labels of `X`, if it had any.
+    dates : ndarray of datetime64, or None
+        In ascending order, if the index holds dates.
+    """
 
     values: Floats
     index: pd.Index | None = None
@@ -29,11 +39,22 @@ class Rows:
 
     @property
     def returns(self) -> Floats:
-        """The first column, ready for a kernel."""
+        """The first column, as a contiguous array."""
         return as_kernel_array(self.values[:, 0])
 
     def labelled(self, values: Floats | None = None) -> Any:
-        """These rows, or others of their shape, in the form that another estimator takes."""
+        """Put the labels back, to pass the rows on to another estimator.
+
+        Parameters
+        ----------
+        values : ndarray of shape (n_rows, n_columns), optional
+            Numbers to use in place of the rows' own.
+
+        Returns
+        -------
+        DataFrame or ndarray
+            A DataFrame if `X` had labels.
+        """
         values = self.values if values is None else values
         if self.index is None:
             return values

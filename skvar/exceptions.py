@@ -1,0 +1,23 @@
+"""The warnings that skvar gives. Bad input raises a plain `ValueError`.
+
+All derive from `SkvarWarning`, except `ConvergenceWarning`, which is scikit-learn's own.
+"""
+
+from sklearn.exceptions import ConvergenceWarning
+
+from skvar.core._exceptions import (
+    DataWarning,
+    ExtrapolationWarning,
+    SkvarWarning,
+    SmallSampleWarning,
+    TargetWarning,
+)
+
+__all__ = [
+    "ConvergenceWarning",
+    "DataWarning",
+    "ExtrapolationWarning",
+    "SkvarWarning",
+    "SmallSampleWarning",
+    "TargetWarning",
+]
