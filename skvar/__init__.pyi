@@ -1,11 +1,14 @@
+from . import base as base
 from . import data as data
 from . import derivatives as derivatives
 from . import evaluation as evaluation
+from . import exceptions as exceptions
 from . import experiments as experiments
 from . import measures as measures
 from . import metrics as metrics
 from . import portfolio as portfolio
 from . import report as report
+from . import testing as testing
 from .core._exceptions import SkvarWarning as SkvarWarning
 from .core._reach import predict_risk as predict_risk
 from .data import read_prices as read_prices
