@@ -5,7 +5,7 @@ from typing import Any
 
 from skvar.cli import _options
 from skvar.cli._input import add_reading_options, add_series_options
-from skvar.cli._output import plain, print_table
+from skvar.cli._output import print_table, printable
 from skvar.core._levels import confidence
 
 _ASSETS_SHOWN = 20
@@ -33,28 +33,10 @@ def add_store_option(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def forecast_object(
-    forecast: dict[str, Any],
-    *,
-    quantile: float,
-    horizon: int,
-    in_money: bool,
-    value: float | None,
-    contributions: Any,
-) -> dict[str, Any]:
-    """`as_of`, `VaR` and `ES`, with all that says what they mean."""
-    result = forecast | {
-        "confidence": round(1 - quantile, 12),
-        "quantile": quantile,
-        "horizon": horizon,
-        "units": "money" if in_money else "fraction",
-    }
-    if value is not None:
-        result["value"] = value
-        result |= {f"{name}_money": value * forecast[name] for name in ("VaR", "ES")}
-    if contributions is not None:
-        result["contributions"] = contributions.reset_index().to_dict("records")
-    return result
+def forecast_object(*args: Any, **kwargs: Any) -> dict[str, Any]:  # SHIM
+    from skvar.serving._forecast import forecast_object
+
+    return forecast_object(*args, **kwargs)
 
 
 def print_forecast(levels: list[dict[str, Any]], model: str) -> None:
@@ -62,7 +44,7 @@ def print_forecast(levels: list[dict[str, Any]], model: str) -> None:
     last = levels[-1]
     ahead = "period" if last["horizon"] == 1 else f"{last['horizon']} periods"
     after = last["as_of"] if isinstance(last["as_of"], str) else "the last row"
-    print(plain(f"Forecast by {model} for the {ahead} after {after}, losses positive:\n"))
+    print(printable(f"Forecast by {model} for the {ahead} after {after}, losses positive:\n"))
     header = ["confidence", "VaR", "ES"] + ["VaR in money", "ES in money"] * ("value" in last)
     print_table(header, map(_level_row, levels))
     if "contributions" in last:

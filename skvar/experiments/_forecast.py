@@ -1,0 +1,114 @@
+"""What `skvar forecast` does: the next VaR and ES by a named or a registered model."""
+
+import os
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from skvar.core._levels import confidence
+from skvar.core._reach import quantile_of
+from skvar.data import ReadOptions
+from skvar.data._load import load_returns
+from skvar.experiments._catalogue import RECOMMENDED, default_model, model_name
+from skvar.serving._forecast import (
+    Forecast,
+    check_value,
+    fitted_risk,
+    load_for,
+    make_forecast,
+    registered_risk,
+)
+
+
+def forecast_files(
+    files: Any = (),
+    model: Any = RECOMMENDED,
+    *,
+    quantile: float | Sequence[float] | None = None,
+    horizon: int | None = None,
+    value: float | None = None,
+    columns: str | Sequence[str] | None = None,
+    weights: Any = None,
+    kind: str | None = None,
+    exog: str | Sequence[str] = (),
+    options: ReadOptions | None = None,
+    store: str | os.PathLike[str] | None = None,
+    on_read: Callable[[str], Any] | None = None,
+) -> list[Forecast]:
+    """Read files, and forecast the VaR and ES that follow them, as `skvar forecast` does.
+
+    A registered model is not refitted. It has its own level and horizon, and its columns,
+    weights, kind and exogenous columns apply unless you give others.
+
+    Parameters
+    ----------
+    files : path or list of paths, optional
+        Prices, returns or P&L. Default: the S&P 500 sample.
+    model : str or estimator, default="ensemble"
+        A name such as "garch" or an estimator, to fit now; or "models:/NAME@champion".
+    quantile : float or list of float, optional
+        The tail probabilities. Default: the model's own, which is 0.01 for a name.
+    horizon : int, optional
+        The number of periods ahead. Default: 1, or that of a registered model.
+    value : float, optional
+        The position's value, with which `Forecast.to_dict` also gives money.
+    columns : str or list of str, optional
+        The assets, or the price column, to read.
+    weights : mapping, sequence, str or path, optional
+        By name or position; as text such as "A=0.6,B=0.4" or "equal"; or a file.
+    kind : {"prices", "returns", "percent", "pnl", "diff"}, optional
+        What the files hold. Default: detected.
+    exog : str or list of str, optional
+        Exogenous series: each a column such as "volume", a file, or "FILE:COLUMN".
+    options : ReadOptions, optional
+        How to read an ambiguous file.
+    store : path or str, optional
+        Where the model is registered. Default: `MLFLOW_TRACKING_URI`, else `./mlruns`.
+    on_read : callable, optional
+        Called with a line that says what was read, such as `print`.
+
+    Returns
+    -------
+    list of Forecast
+        One for each level, in the order given.
+
+    Examples
+    --------
+    >>> (forecast,) = forecast_files(model="historical", quantile=0.025)
+    >>> forecast.ES > forecast.VaR > 0
+    True
+    """
+    files, quantiles = _as_list(files), _as_list(quantile)
+    reading: dict[str, Any] = {"weights": weights, "kind": kind, "options": options}
+    reading |= {"columns": _as_list(columns) or None, "exog": _as_list(exog)}
+    version = None
+    if isinstance(model, str) and model.startswith("models:"):
+        from skvar.experiments._standing import load_forecaster  # MLflow is slow to import
+
+        address, (model, version) = model, load_forecaster(model, store)
+        level = confidence(model.quantile)
+        if {*map(confidence, quantiles)} - {level} or horizon not in (None, model.horizon):
+            raise ValueError(
+                f"{address} forecasts at {level} and horizon {model.horizon} "
+                "only. Leave out --confidence and --horizon, or run a study with them."
+            )
+        name, horizon, data = model.model, model.horizon, load_for(model, files, **reading)
+    else:
+        name = model_name(model) if isinstance(model, str) else type(model).__name__
+        quantiles = quantiles or [0.01 if isinstance(model, str) else quantile_of(model)]
+        model = default_model(name) if isinstance(model, str) else model
+        horizon, data = 1 if horizon is None else horizon, load_returns(files, **reading)
+    if on_read is not None:
+        on_read(data.summary)
+    check_value(value, data)
+    is_new = version is None
+    risks = fitted_risk(model, data, quantiles, horizon) if is_new else registered_risk(model, data)
+    fields = {"model": name, "version": version, "value": value}
+    return [make_forecast(data, level, horizon, risk, **fields) for level, risk in risks.items()]
+
+
+def _as_list(given: Any) -> list[Any]:
+    if given is None:
+        return []
+    return list(given) if isinstance(given, list | tuple | np.ndarray) else [given]

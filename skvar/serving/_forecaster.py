@@ -1,0 +1,188 @@
+"""The registered VaR model: a fitted champion that checks new data and forecasts from them."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skvar.core._exceptions import DataWarning, SkvarWarning
+from skvar.core._reach import predict_risk
+from skvar.core._rows import with_dates
+from skvar.core._typing import Dates, Floats
+from skvar.data._kinds import KINDS, MONEY
+from skvar.data._returns import known_rows, to_returns
+from skvar.serving._model_file import FORECASTER, dumps, loads
+
+RECENT_ROWS = 500
+WARM_UP = 250
+STALE_AFTER = 60
+# Percent are 100 times fractions. Returns 10 times too large or too small suggest such a mistake.
+_OTHER_UNITS = 10
+
+
+@dataclass(frozen=True)
+class Forecaster:
+    """A fitted champion, with what it takes to turn a file's values into its rows.
+
+    `estimators` ends in the champion. Any before it are the champions of lower confidences in the
+    same study, and it never forecasts less than they do. `recent` is the end of the training rows.
+    The fields are stored by name, so a new one needs a default.
+    """
+
+    model: str
+    params: dict[str, Any]
+    estimators: list[Any]
+    quantile: float
+    horizon: int
+    window: int | None
+    kind: str
+    assets: list[str]
+    weights: list[float] | None
+    exog: list[str]
+    columns: list[str]
+    recent: Floats
+    recent_dates: Dates | None
+
+    def to_bytes(self) -> bytes:
+        return dumps(FORECASTER, vars(self))
+
+    @classmethod
+    def from_bytes(cls, content: bytes) -> "Forecaster":
+        return cls(**loads(FORECASTER, content))
+
+    @property
+    def in_money(self) -> bool:
+        return self.kind in MONEY
+
+    @property
+    def holdings(self) -> dict[str, float] | None:
+        return None if self.weights is None else dict(zip(self.assets, self.weights, strict=True))
+
+    def predict(self, frame: pd.DataFrame, params: Any = None) -> pd.DataFrame:
+        """MLflow's entry: `date` and values in; `date`, `VaR` and `ES` out, a row a return."""
+        values = frame[self.assets + self.exog].reset_index(drop=True)
+        if self.recent_dates is not None:
+            values = values.set_axis(_from_iso(frame["date"])).sort_index()
+        returns = values[self.assets]
+        if self.kind == "prices" and (returns < 0).any(axis=None):
+            raise ValueError("The model takes prices, not returns, and some values are negative.")
+        if self.kind in ("prices", "diff"):
+            returns = to_returns(returns, "diff" if self.kind == "diff" else "simple")
+        elif self.kind == "percent":
+            returns = returns / 100
+        exog = values[self.exog].ffill().loc[returns.index] if self.exog else None
+        risk = self.risk(known_rows(returns, self.weights, exog))
+        if self.recent_dates is not None:
+            risk.insert(0, "date", iso_dates(risk.index))
+        return risk.reset_index(drop=True)
+
+    def risk(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """VaR and ES after each of some rows from `known_rows`, without refitting."""
+        if isinstance(rows.index, pd.DatetimeIndex) != (self.recent_dates is not None):
+            had = "without" if self.recent_dates is None else "with"
+            raise ValueError(f"The model was fitted on rows {had} dates, and needs such rows.")
+        self._refuse_prices(rows)
+        for message, category in self._warnings(rows):
+            warnings.warn(message, category, stacklevel=2)
+        rows = rows if self.window is None else rows.iloc[-self.window :]
+        X = with_dates(rows.set_axis(self.columns, axis=1))
+        if self.recent_dates is not None:
+            # The last rows had no outcome yet, so the estimators were not fitted on them.
+            recent = pd.DataFrame(self.recent, self.recent_dates, self.columns)
+            X = pd.concat([recent[recent.index < X.index[0]].iloc[-self.horizon :], X])
+        risks = [predict_risk(estimator, X).iloc[-len(rows) :] for estimator in self.estimators]
+        return pd.DataFrame(np.max(risks, axis=0), rows.index, ["VaR", "ES"])
+
+    def recognises(self, rows: pd.DataFrame) -> bool | None:
+        """Whether rows hold the returns that it was trained on; None if they share no date."""
+        known, given = self.recent[:, 0], rows.iloc[:, 0].to_numpy()
+        if isinstance(rows.index, pd.DatetimeIndex) != (self.recent_dates is not None):
+            return None
+        if self.recent_dates is not None:
+            positions = rows.index.get_indexer(pd.DatetimeIndex(self.recent_dates))
+            shared = positions >= 0
+            return _agree(known[shared], given[positions[shared]]) if shared.any() else None
+        last = known[-20:]
+        if len(given) < len(last):
+            return None
+        windows = np.lib.stride_tricks.sliding_window_view(given, len(last))
+        return _agree(last, windows[np.abs(windows - last).sum(axis=1).argmin()]) or None
+
+    def is_ahead_of(self, rows: pd.DataFrame) -> bool:
+        """Whether its training data end later than these rows."""
+        return self.recent_dates is not None and rows.index[-1] < self.recent_dates[-1]
+
+    def is_in_scale(self, rows: pd.DataFrame) -> bool:
+        """Whether the returns in rows are of about the size that it was trained on."""
+        known = np.abs(self.recent[:, 0]).mean()
+        given = rows.iloc[-RECENT_ROWS:, 0].abs().mean()
+        return bool(known / _OTHER_UNITS <= given <= known * _OTHER_UNITS)
+
+    def _refuse_prices(self, rows: pd.DataFrame) -> None:
+        """Prices taken for returns give nonsense, and a warning never reaches an HTTP client."""
+        known, lowest = self.recent[:, 0], rows.iloc[:, 0].min()
+        too_many = 5 if lowest > known.max() else 50  # so many gains in a row are not chance
+        if lowest > 0 and len(rows) >= too_many and (known < 0).mean() > 0.3:
+            raise ValueError(
+                f"The model takes {KINDS[self.kind]}, with losses among them, but these "
+                f"{len(rows)} rows are all gains. Were prices given in their place?"
+            )
+
+    def _warnings(self, rows: pd.DataFrame) -> Iterator[tuple[str, type[Warning]]]:
+        shares_data = self.recognises(rows)
+        if shares_data is False:
+            text = "These returns differ from those that the model was fitted on, on the same "
+            yield text + "dates. Check the series, its kind and weights.", DataWarning
+        elif not shares_data and len(rows) >= 20 and not self.is_in_scale(rows):
+            text = "These returns are far larger or smaller than those that the model was fitted "
+            yield text + f"on. Check the units: it takes {KINDS[self.kind]}.", DataWarning
+        if len(rows) < min(WARM_UP, len(self.recent)):
+            text = f"The history is too short: the model is given {len(rows)} returns. "
+            if shares_data and self.recent_dates is not None:
+                text += "Its memory fills in the rest only while they overlap its training data. "
+            yield text + f"Pass at least {WARM_UP}.", SkvarWarning
+        if self.recent_dates is None:
+            return
+        fitted = pd.DatetimeIndex(self.recent_dates)
+        ends = f"it was fitted up to {iso_dates(fitted)[-1]}, and the data end on "
+        ends += iso_dates(rows.index[-1:])[0]
+        age = (rows.index[-1] - fitted[-1]) / (fitted[-1] - fitted[0]) * (len(fitted) - 1)
+        if age > STALE_AFTER:
+            yield f"The model is stale: {ends}. Run the study again.", SkvarWarning
+        elif self.is_ahead_of(rows):
+            yield f"The model has seen what it is to forecast: {ends}.", SkvarWarning
+
+
+def _agree(known: Floats, given: Floats) -> bool:
+    """Equal but for rounding and a vendor's few corrections."""
+    differs = np.abs(known - given) > 0.05 * np.abs(known).mean()
+    return bool(differs.sum() <= 0.1 * np.count_nonzero(known))
+
+
+def iso_dates(index: pd.Index) -> list[Any]:
+    """Dates as ISO text, with a time only if they have one. Row numbers stay as they are."""
+    if not isinstance(index, pd.DatetimeIndex):
+        return index.tolist()
+    return [day.date().isoformat() if index.is_normalized else day.isoformat() for day in index]
+
+
+def _from_iso(dates: pd.Series) -> pd.DatetimeIndex:
+    """Dates without a zone: a day keeps its calendar date, and a time of day is taken in UTC."""
+    text = dates.astype(str)
+    try:
+        if not text.str.match(r"\d{4}-\d\d-\d\d").all():
+            raise ValueError
+        if text.str.fullmatch(r".{10}([T ]00:00(:00(\.0+)?)?(Z|[+-][\d:]+)?)?").all():
+            text = text.str[:10]
+        return pd.DatetimeIndex(pd.to_datetime(text, format="ISO8601", utc=True)).tz_convert(None)
+    except ValueError:
+        raise ValueError("Each date must be ISO text, such as 2024-12-31.") from None
+
+
+def _load_pyfunc(path: str) -> Any:  # SHIM
+    from skvar.serving import _load_pyfunc
+
+    return _load_pyfunc(path)
