@@ -41,7 +41,7 @@ def forecast(
     2.0
     """
     known = known_rows(returns, weights, exog)
-    rows = _dated(known)
+    rows = with_dates(known)
     X, y = split_xy(rows, horizon)
     fitted = _at_horizon(model, horizon).fit(X, y)
     risk = predict_risk(fitted, rows.iloc[-horizon:]).iloc[-1:].set_axis(known.index[-1:])
@@ -99,7 +99,7 @@ def walk_forward(
     model = _at_horizon(model, horizon)
     known = known_rows(returns, weights, exog)
     _check_lengths(len(known), horizon, min_train, window)
-    X, y = split_xy(_dated(known), horizon)
+    X, y = split_xy(with_dates(known), horizon)
     if window is None:
         model, X = _take_features(model, X)
     walk = _Walk(
@@ -170,7 +170,7 @@ def _check_lengths(count: int, horizon: int, min_train: int, window: int | None)
         )
 
 
-def _dated(rows: pd.DataFrame) -> pd.DataFrame:
+def with_dates(rows: pd.DataFrame) -> pd.DataFrame:
     """Give undated rows made-up dates, so that no step has to guess where they belong."""
     if dates_of(rows.index) is not None:
         return rows

@@ -10,10 +10,10 @@ import pandas as pd
 
 from skvar.core._exceptions import DataWarning, SkvarWarning
 from skvar.core._reach import predict_risk
-from skvar.core._rows import with_dates
 from skvar.core._typing import Dates, Floats
 from skvar.data._kinds import KINDS, MONEY
 from skvar.data._returns import known_rows, to_returns
+from skvar.evaluation._walk_forward import with_dates
 from skvar.serving._model_file import FORECASTER, dumps, loads
 
 RECENT_ROWS = 500

@@ -78,7 +78,9 @@ def is_trusted(name: str) -> bool:
 
 def plugins(content: bytes) -> tuple[str, ...]:
     """The other distributions that must be installed to load a model."""
-    return tuple(sorted({plugin for name in _trusted_types(content) if (plugin := _plugin_of(name))}))
+    return tuple(
+        sorted({plugin for name in _trusted_types(content) if (plugin := _plugin_of(name))})
+    )
 
 
 def _trusted_types(content: bytes) -> list[str]:
