@@ -15,6 +15,7 @@ from skvar.core._jit import as_kernel_array
 from skvar.core._memory import MemoryMixin
 from skvar.core._rows import Rows, read_rows, read_target
 from skvar.core._sklearn import COUNT, FRACTION
+from skvar.core._stored import Stored
 from skvar.core._typing import Floats
 
 _RISK = pd.Index(["VaR", "ES"])
@@ -25,7 +26,7 @@ def pinball(residual: Floats, quantile: float) -> Floats:
     return residual * (quantile - (residual < 0))
 
 
-class RiskEstimator(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
+class RiskEstimator(Stored, RegressorMixin, BaseEstimator, metaclass=ABCMeta):
     """Base class of all models. Subclass it to regress the tail of `y` on the columns of `X`.
 
     A model that reads past returns subclasses `ReturnsEstimator` instead.
