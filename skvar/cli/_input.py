@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 from skvar.cli._output import note
 
 if TYPE_CHECKING:
-    from skvar.data._load import LoadedReturns
-    from skvar.data._options import ReadOptions
+    from skvar.data import ReadOptions
+    from skvar.data._read import LoadedReturns
 
 
 def add_reading_options(parser: argparse.ArgumentParser) -> None:
@@ -26,7 +26,7 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
 
 def reading_options(args: argparse.Namespace) -> "ReadOptions":
     """What `add_reading_options` collected."""
-    from skvar.data._options import ReadOptions
+    from skvar.data import ReadOptions
 
     return ReadOptions(**{field.name: getattr(args, field.name) for field in fields(ReadOptions)})
 
@@ -59,7 +59,7 @@ def add_series_options(parser: argparse.ArgumentParser) -> None:
 
 def load_series(args: argparse.Namespace, files: Sequence[str]) -> "LoadedReturns":
     """Read the files, or the sample if there are none, and tell the user what was read."""
-    from skvar.data._load import load_returns
+    from skvar.data._read import load_returns
 
     loaded = load_returns(
         files,

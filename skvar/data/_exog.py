@@ -9,15 +9,15 @@ import pandas as pd
 
 from skvar.core._checks import row_label
 from skvar.core._exceptions import DataWarning
-from skvar.data._clock import is_intraday
-from skvar.data._options import ReadOptions
-from skvar.data._quotes import Quote
-from skvar.data._selection import Catalogue
-from skvar.data._suspect import GAP_DAYS
-from skvar.data._words import FIELD_OF, fold
+from skvar.data._columns import SeriesCatalogue, TableSeries
+from skvar.data._headings import FIELD_OF
+from skvar.data._quality import GAP_DAYS
+from skvar.data.table._dates import is_intraday
+from skvar.data.table._options import ReadOptions
+from skvar.data.table._words import normalise
 
 
-def own_exog(name: str, catalogue: Catalogue) -> list[Quote]:
+def own_exog(name: str, catalogue: SeriesCatalogue) -> list[TableSeries]:
     """The series of the price files that a name stands for, if any."""
     if _file_and_column(name) is not None:
         return []
@@ -25,20 +25,22 @@ def own_exog(name: str, catalogue: Catalogue) -> list[Quote]:
     return [main] if main is not None else catalogue.with_field(name, catalogue.tables)
 
 
-def exog_in_file(name: str, options: ReadOptions | None) -> dict[str, Quote]:
+def exog_in_file(name: str, options: ReadOptions | None) -> dict[str, TableSeries]:
     """The series of "FILE" or "FILE:COLUMN", named by their column, or else by their file."""
     parts = _file_and_column(name)
     if parts is None:
         raise ValueError(f"The exogenous series {name!r} is neither a column nor a file.")
-    catalogue = Catalogue([parts[0]], options)
-    quotes = catalogue.label(catalogue.choose(parts[1:]))
+    catalogue = SeriesCatalogue([parts[0]], options)
+    chosen = catalogue.label(catalogue.choose(parts[1:]))
     generic = [
-        label for label, q in quotes.items() if fold(label) in FIELD_OF or not q.table.has_header
+        label
+        for label, s in chosen.items()
+        if normalise(label) in FIELD_OF or not s.table.has_header
     ]
-    if len(quotes) == 1 and generic:
-        quote = quotes[generic[0]]
-        return {f"{catalogue.asset(quote)}{'' if quote.main else f' {generic[0]}'}": quote}
-    return quotes
+    if len(chosen) == 1 and generic:
+        series = chosen[generic[0]]
+        return {f"{catalogue.asset(series)}{'' if series.main else f' {generic[0]}'}": series}
+    return chosen
 
 
 def _file_and_column(name: str) -> list[str] | None:

@@ -85,7 +85,20 @@ class LagFeatures(MemoryMixin, TransformerMixin, BaseEstimator):
         self.volume = volume
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Remember the rows, so that later ones start warm."""
+        """Remember the rows, which are the history of the rows that follow them.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            Returns in the first column, oldest first, then any exogenous columns.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+            The fitted transformer.
+        """
         self._validate_params()
         for transform in self.transforms:
             check_choice(transform, "Each of transforms", tuple(_TRANSFORMS))
@@ -100,19 +113,54 @@ class LagFeatures(MemoryMixin, TransformerMixin, BaseEstimator):
         return self
 
     def transform(self, X: Any) -> Any:
-        """The features of each row: a frame with the same index, unless it only saw arrays."""
+        """Compute the features of each row.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            Returns in the first column, oldest first, then any exogenous columns.
+
+        Returns
+        -------
+        DataFrame or array
+            A frame on the index of `X`; an array if it was given only arrays, here and in `fit`.
+        """
         check_is_fitted(self)
         rows = read_rows(self, X, reset=False)
         memories = map(memory_of, (*self.decays, *self.downside_decays))
         return self._output(rows, self._recall(rows, max([self.lags, *self.windows, *memories])))
 
     def fit_transform(self, X: Any, y: Any = None) -> Any:
-        """Fit, and give the features of the training rows."""
+        """Fit, and give the features of the training rows.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            Returns in the first column, oldest first, then any exogenous columns.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        DataFrame or array
+            As `transform` gives.
+        """
         self.fit(X)
         return self._output(read_rows(self, X, reset=False), self.history_)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
-        """The names of the output columns."""
+        """Name the output columns.
+
+        Parameters
+        ----------
+        input_features : sequence of str, optional
+            The names of the input columns. By default those seen in `fit`.
+
+        Returns
+        -------
+        array of str
+            One name for each feature.
+        """
         check_is_fitted(self)
         inputs = check_feature_names_in(self, input_features)
         return np.array(list(dict(self._features(self.history_[:1], inputs))), dtype=object)

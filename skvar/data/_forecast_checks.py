@@ -34,7 +34,7 @@ def never_loses(realized: Floats) -> bool:
 
 
 def reaction_lag(realized: Floats, var: Floats) -> int:
-    """How many rows after a large move VaR rises: 1 unless the evidence for 0 or 2 is plain.
+    """How many rows after a large move VaR rises: 1 unless the evidence for 0 or 2 is clear.
 
     A forecast can answer a move on the next row at the earliest. The move is measured against its
     own row's VaR, so a VaR that rises because it rightly expects a large move does not count.
@@ -57,7 +57,7 @@ def reaction_lag(realized: Floats, var: Floats) -> int:
 
 
 def overlaps(realized: Floats) -> bool | None:
-    """Whether neighbouring outcomes plainly share days, plainly do not, or neither (None)."""
+    """Whether neighbouring outcomes share days; None if that is unclear."""
     if len(realized) < 10 * _MIN_ROWS or min(np.ptp(realized[1:]), np.ptp(realized[:-1])) == 0:
         return None
     correlation = pd.Series(realized).rank().autocorr()

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
-from skvar.data._table import Table
+from skvar.data.table._table import Table
 
 _PHRASES = {
     r"\bp ?[&n/] ?l\b|\b(profit|gain)s?\W*(and|or)?\W*loss(es)?\b": " pnl ",

@@ -4,15 +4,16 @@ import math
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Integral
 
 import numpy as np
 import pandas as pd
 
-from skvar.core._checks import check_count, check_tail, row_label
+from skvar.core._checks import check_count, check_number, check_tail, row_label
 from skvar.core._exceptions import DataWarning
-from skvar.core._levels import confidence
+from skvar.core._levels import confidence, min_sample_size
 from skvar.data import _forecast_checks as checks
+from skvar.data._columns import as_names
 from skvar.data._forecast_checks import ABSURD_SIZE, ODD_SIZE
 from skvar.data._forecast_columns import (
     ModelColumns,
@@ -21,8 +22,10 @@ from skvar.data._forecast_columns import (
     holds_returns,
     role,
 )
-from skvar.data._selection import as_names
-from skvar.data._table import ReadOptions, Source, Table, read_table
+from skvar.data._headings import read_financial_table
+from skvar.data.table._options import ReadOptions
+from skvar.data.table._source import Source
+from skvar.data.table._table import Table
 
 _DEFAULT_QUANTILE = 0.01
 
@@ -84,8 +87,8 @@ class _Stated:
         if self.quantile is not None:
             check_tail(self.quantile)
         check_count(self.horizon, "horizon")
-        if not (self.scale is None or (isinstance(self.scale, Real) and 0 < self.scale < math.inf)):
-            raise ValueError(f"scale must be a positive number; got {self.scale!r}.")
+        if self.scale is not None:
+            check_number(self.scale, "scale", above=0)
         if not (self.shift is None or isinstance(self.shift, Integral)):
             raise ValueError(f"shift must be a whole number of rows; got {self.shift!r}.")
 
@@ -163,7 +166,7 @@ def read_forecasts(
     'VaR 95%'
     """
     stated = _Stated(quantile, horizon, scale, shift)
-    table = read_table(path, options)
+    table = read_financial_table(path, options)
     pnl, models, unpaired = find_columns(table, pnl, as_names(var), as_names(es))
     models = _at_level(models, quantile, chosen=bool(as_names(var)))
     for name in unpaired:
@@ -324,7 +327,7 @@ def _forecasts(
 def _complete_rows(frame: pd.DataFrame, name: str, quantile: float) -> pd.DataFrame:
     present = frame[["realized", "VaR"]].notna()
     complete = present.all(axis=1)
-    needed = math.ceil(1 / quantile - 1e-9)
+    needed = min_sample_size(quantile)
     if complete.sum() < needed:
         raise ValueError(
             f"{name!r} has {complete.sum()} rows with a P&L. Testing {confidence(quantile)} VaR "

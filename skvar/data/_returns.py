@@ -34,9 +34,14 @@ def to_returns(prices: Any, kind: str = "simple") -> Any:
     Parameters
     ----------
     prices : DataFrame, Series or array
-        Oldest first. The result has the same form.
+        Oldest first.
     kind : {"simple", "log", "diff"}
         `"diff"` gives changes in the prices' own units, and alone accepts prices of zero or less.
+
+    Returns
+    -------
+    DataFrame, Series or array
+        The returns, in the form of `prices`, each dated at the end of its period.
 
     Examples
     --------
@@ -111,6 +116,16 @@ def portfolio_returns(returns: Any, weights: Any) -> pd.Series:
     weights : mapping, Series or sequence
         By name, where an asset left out is not held, or by position. Shorts are negative.
         They are used as given, not rescaled to sum to one.
+
+    Returns
+    -------
+    Series
+        The weighted sum of each row, named "portfolio".
+
+    Examples
+    --------
+    >>> portfolio_returns(pd.DataFrame({"A": [0.02], "B": [-0.01]}), [0.5, 0.5]).tolist()
+    [0.005]
     """
     frame, vector = weighted_assets(returns, weights)
     return pd.Series(frame.to_numpy(np.float64) @ vector, index=frame.index, name="portfolio")
@@ -216,6 +231,13 @@ def make_xy(
     exog : DataFrame, Series or array, optional
         Further columns of `X`. Dated ones join as of each date, never from a later one.
         Intraday returns get a daily column's value once its day is over.
+
+    Returns
+    -------
+    X : DataFrame
+        The return up to each close, then the exogenous columns.
+    y : Series
+        The outcome of each row of `X`.
 
     Examples
     --------

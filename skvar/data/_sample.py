@@ -28,6 +28,11 @@ def load_sp500(*, volume: bool = False, vix: bool = False) -> pd.DataFrame:
     vix : bool
         Add the column `vix`, which is NaN before 2014.
 
+    Returns
+    -------
+    DataFrame
+        The column `SP500`, and those asked for, by ascending date.
+
     Examples
     --------
     >>> load_sp500().shape

@@ -14,10 +14,11 @@ import pyarrow as pa
 from skvar.core._checks import check_sample
 from skvar.core._exceptions import DataWarning
 from skvar.core._typing import Floats
-from skvar.data._numbers import Notation, looks_like_number, parse_numbers
-from skvar.data._options import ReadOptions
-from skvar.data._table import Table, read_table
-from skvar.data._words import TICKER, UNITS, WEIGHT, fold, says_percent
+from skvar.data._headings import TICKER, UNITS, WEIGHT, read_financial_table
+from skvar.data.table._numbers import Notation, looks_like_number, parse_numbers
+from skvar.data.table._options import ReadOptions
+from skvar.data.table._table import Table
+from skvar.data.table._words import normalise, says_percent
 
 EQUAL = "equal"
 
@@ -43,7 +44,7 @@ def read_weights(weights: Any, options: ReadOptions | None) -> pd.Series | Float
             f"The weights {weights!r} are no file, and not of the form A=0.6,B=0.4, or 'equal'."
         )
     if isinstance(weights, str | os.PathLike):
-        return _from_table(read_table(weights, options))
+        return _from_table(read_financial_table(weights, options))
     return check_sample(weights, "weights")
 
 
@@ -74,17 +75,17 @@ def _from_table(table: Table) -> pd.Series | Floats:
     columns = [column for column in table.columns if column != table.date_column]
     numeric = [column for column in columns if table.is_numeric(column)]
     words = [column for column in columns if column not in numeric and table.sample(column)]
-    named = [column for column in numeric if fold(column).removesuffix("pct") in WEIGHT]
+    named = [column for column in numeric if normalise(column).removesuffix("pct") in WEIGHT]
     if len(table) == 1 and table.has_header and not named and (len(numeric) > 1 or not words):
         return _named(numeric, [table.numbers(column, required=True)[0] for column in numeric])
-    keys = [column for column in columns if fold(column) in TICKER] + words
-    values = named or [c for c in numeric if c not in keys and c not in table.dating.labels]
+    keys = [column for column in columns if normalise(column) in TICKER] + words
+    values = named or [c for c in numeric if c not in keys and c not in table.date_columns.labels]
     if len(values) != 1:
         raise ValueError(
             f"{table.name} needs a column of assets and one named 'weight'; "
             f"it has {table.columns[:20]}."
         )
-    if fold(values[0]) in UNITS:
+    if normalise(values[0]) in UNITS:
         warnings.warn(
             f"{table.name}: {values[0]!r} is used as weights, which suits --kind diff only. For "
             "returns, give each asset's share of the portfolio's value.",
@@ -97,5 +98,5 @@ def _from_table(table: Table) -> pd.Series | Floats:
     if not keys:
         return weights
     # Of "name" and "ticker", the shorter texts are what price files are headed with.
-    key = min(keys, key=lambda c: (fold(c) not in TICKER, np.mean([*map(len, table.text(c))])))
+    key = min(keys, key=lambda c: (normalise(c) not in TICKER, np.mean([*map(len, table.text(c))])))
     return _named(table.text(key), weights)

@@ -36,9 +36,16 @@ def write_csv(
     Parameters
     ----------
     frame : DataFrame or Series
+        The table to write.
     path : path or open text file
+        Where to write it.
     index : bool
         Write the index as the first column.
+
+    Returns
+    -------
+    None
+        The table is in `path`.
 
     Examples
     --------

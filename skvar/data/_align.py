@@ -1,0 +1,139 @@
+"""Put series on common dates, and turn them into returns over the same periods."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from skvar.core._checks import row_label
+from skvar.core._exceptions import DataWarning
+from skvar.data._columns import TableSeries
+from skvar.data._kinds import MONEY
+from skvar.data._returns import to_returns
+from skvar.data.table._date_columns import in_date_order
+from skvar.data.table._dates import is_intraday
+from skvar.data.table._table import Table
+
+
+def read_series(chosen: Mapping[str, TableSeries]) -> pd.DataFrame:
+    """Values as written, a column for each name, NaN where one has none.
+
+    Rows without dates are counted from 1, for messages.
+    """
+    blocks: dict[tuple, list[str]] = defaultdict(list)
+    for name, series in chosen.items():
+        series.table.check_unique(series.column)
+        blocks[series.table, id(series.rows), _date_column(series)].append(name)
+    frames = []
+    for (table, _, date_column), names in blocks.items():
+        rows = chosen[names[0]].rows
+        dates = None if date_column is None else table.dates(date_column, rows)
+        values = np.array([table.as_written(chosen[name].column, rows) for name in names])
+        frame = pd.DataFrame(values.T, index=dates, columns=names, copy=False)
+        if dates is None:
+            frame.index += 1
+        else:
+            frame = in_date_order(
+                frame, table.lines if rows is None else table.lines[rows], table.name
+            )
+        frames.append(frame)
+    joined = _side_by_side(frames, [table for table, _, _ in blocks])
+    return joined if len(frames) == 1 else joined[list(chosen)]
+
+
+def _date_column(series: TableSeries) -> str | None:
+    """The table's date column, or the series' own where blocks stand side by side."""
+    table, column = series.table, series.table.date_column
+    if column is None or len(table.date_columns.candidates) < 2 or table.options.date_column:
+        return column
+    position = table.columns.index
+    left = [c for c in table.date_columns.candidates if position(c) < position(series.column)]
+    if not left or not series.asset or series.rows is not None:
+        return column
+    return left[-1] if position(left[-1]) > position(column) + 1 else column
+
+
+def _side_by_side(frames: Sequence[pd.DataFrame], tables: Sequence[Table]) -> pd.DataFrame:
+    """Join frames by date, or row by row if none has dates."""
+    if len(frames) == 1:
+        return frames[0]
+    first = _timing(frames[0])
+    for frame, table in zip(frames, tables, strict=True):
+        if _timing(frame) != first:
+            raise ValueError(
+                f"{tables[0].name} has {first} and {table.name} has {_timing(frame)}, "
+                "so they cannot be aligned."
+            )
+    return pd.concat(frames, axis=1, sort=True)
+
+
+def _timing(frame: pd.DataFrame) -> str:
+    if not isinstance(frame.index, pd.DatetimeIndex):
+        return f"{len(frame):,} rows without dates"
+    return "several rows a day" if is_intraday(frame.index) else "one row a day"
+
+
+def shared_rows(frame: pd.DataFrame, needed: int) -> pd.Index:
+    """The rows on which every asset has a value."""
+    shared = frame.index[frame.notna().all(axis=1).to_numpy()]
+    if len(shared) < needed:
+        spans = "; ".join(
+            f"{name!r} runs from {row_label(frame[name].first_valid_index())} to "
+            f"{row_label(frame[name].last_valid_index())}"
+            for name in frame.count().sort_values(kind="stable").index[:5]
+        )
+        raise ValueError(
+            f"Returns need {needed} row(s) on which every asset has a value, and there are "
+            f"{len(shared)}: {spans}."
+        )
+    return shared
+
+
+def aligned_returns(frame: pd.DataFrame, kinds: pd.Series, shared: pd.Index) -> pd.DataFrame:
+    """Fractions or money from each shared row to the next. `kinds` has one for each column."""
+    parts = []
+    for kind, names in kinds.groupby(kinds, sort=False).groups.items():
+        if kind in ("prices", "diff"):
+            parts.append(_from_prices(frame.loc[shared, names], kind))
+        else:
+            values = frame[names] / 100 if kind == "percent" else frame[names]
+            if kind not in MONEY:
+                _warn_if_below_minus_one(values)
+            parts.append(_accumulated(values, shared, money=kind in MONEY))
+    return pd.concat(parts, axis=1, join="inner")[frame.columns]
+
+
+def _from_prices(prices: pd.DataFrame, kind: str) -> pd.DataFrame:
+    if kind == "prices" and len(places := np.argwhere(prices.to_numpy() <= 0)):
+        row, column = places[0]
+        raise ValueError(
+            f"The price of {prices.columns[column]!r} at {row_label(prices.index[row])} is "
+            f"{prices.iat[row, column]:g}, so it has no return. Correct it, or use differences: "
+            '--kind diff (kind="diff").'
+        )
+    return to_returns(prices, "simple" if kind == "prices" else "diff")
+
+
+def _warn_if_below_minus_one(returns: pd.DataFrame) -> None:
+    if len(places := np.argwhere(returns.to_numpy() < -1)):
+        row, column = places[0]
+        warnings.warn(
+            f"The return of {returns.columns[column]!r} at {row_label(returns.index[row])} is "
+            f"{returns.iat[row, column]:.0%}, a loss of more than everything. Check it, and "
+            "--kind (kind=).",
+            DataWarning,
+            stacklevel=2,
+        )
+
+
+def _accumulated(returns: pd.DataFrame, shared: pd.Index, *, money: bool) -> pd.DataFrame:
+    """Carry what one asset earns on another's holiday into the next shared row."""
+    returns = returns.loc[shared[0] : shared[-1]].dropna(how="all")
+    if len(returns) == len(shared):
+        return returns
+    periods = shared.searchsorted(returns.index)
+    totals = returns.groupby(periods).sum() if money else (1 + returns).groupby(periods).prod() - 1
+    alone = returns.groupby(periods).count().to_numpy() == 1
+    return returns.loc[shared].where(alone, totals.set_axis(shared))

@@ -1,0 +1,67 @@
+"""The column headings of financial files in many languages, and the reader that knows them."""
+
+from skvar.data.table._options import ReadOptions
+from skvar.data.table._source import Source
+from skvar.data.table._table import Table, read_table
+from skvar.data.table._words import Vocabulary, Words
+
+TICKER = Words(
+    """ticker tickers symbol symbols asset instrument security stock isin ric permno secid code name
+    underlying fund symbole titre actif nom wertpapier símbolo activo nombre titolo nome
+    walor nazwa spółka тикер"""
+)
+WEIGHT = Words(
+    """weight weights weighting allocation w poids pondération gewicht gewichtung anteil peso
+    ponderación waga udział вес"""
+)
+UNITS = Words("shares units quantity qty contracts lots quantité stück anzahl cantidad ilość")
+
+_CLOSE = """close closed closing close_price closing_price close_last last_close
+    settle settlement settlement_price schluss schlusskurs schlusspreis zuletzt letzter
+    letzter_kurs dernier dernier_cours clôture clot cours_de_clôture fermeture cierre cerrar último
+    precio_de_cierre chiusura prezzo_di_chiusura ultimo_prezzo fechamento fecho slot slotkoers
+    laatste zamknięcie kurs_zamknięcia cena_zamknięcia ostatnio stängning stängningskurs slutkurs
+    senaste lukkekurs sluttkurs päätöskurssi závěr uzavření záróár kapanış закрытие κλείσιμο
+    收盘 收盘价 終値 종가"""
+_ADJUSTED = """adj adjusted bereinigt bereinigter angepasst ajusté ajustée ajustado aj aggiustata
+    aggiustato rettificata rettificato skorygowane skorygowany aangepaste"""
+
+# What a column can hold, from the best source of returns to the worst.
+VALUE_FIELDS = ("adjusted", "close", "price", "pnl", "level", "return", "change")
+_FIELDS = {
+    "adjusted": "adjusted adj_price adjusted_price price_adjusted "
+    + " ".join(f"{a}_{c} {c}_{a}" for a in _ADJUSTED.split() for c in _CLOSE.split()),
+    "close": _CLOSE,
+    "price": """price prices last_price px_last last_trade prc prccd trdprc_1 obs_value preis
+    kurs cours prix precio prezzo preço koers prijs cena pris цена""",
+    "return": """return returns ret rets daily_return daily_returns simple_return log_return log_ret
+    log_returns rendite rendement rendements rendimiento rentabilidad rendimento retorno zwrot
+    stopa_zwrotu доходность""",
+    "pnl": "pnl p&l p_and_l daily_pnl profit profit_loss profit_and_loss guv résultat wynik",
+    "level": """last px nav nav_per_share value level mid px_mid mid_price spot wert valeur
+    valeur_liquidative valor valore wartość""",
+    "change": """change chg pct_change variation veränderung variación variazione variação zmiana
+    изм 涨跌幅""",
+    "open": """open opening px_open eröffnung eröffnungskurs erster ouverture ouv apertura abertura
+    otwarcie открытие 开盘 始値""",
+    "high": """high px_high hoch tageshoch plus_haut haut máximo máxima massimo hoog max maks
+    najwyższy 高 最高 高値""",
+    "low": """low px_low tief tagestief plus_bas bas mínimo mínima minimo laag min najniższy
+    低 最低 安値""",
+    "volume": """volume vol px_volume tickvol tick_volume volumen volumi wolumen wol volym stück
+    объём 交易量 成交量 出来高 거래량""",
+    "bid": "bid px_bid bid_price geldkurs",
+    "ask": "ask px_ask ask_price briefkurs",
+    "size": """shares_outstanding units_outstanding total_net_assets market_cap turnover
+    open_interest number_of_trades umsatz quantità""",
+}
+FIELD_OF = {word: field for field, text in _FIELDS.items() for word in Words(text)}
+
+_VOCABULARY = Vocabulary(
+    keys=TICKER, fields=Words(" ".join(_FIELDS.values())), others=WEIGHT, hints=UNITS
+)
+
+
+def read_financial_table(source: Source, options: ReadOptions | None = None) -> Table:
+    """Read a table whose header may use the words above."""
+    return read_table(source, options, _VOCABULARY)

@@ -1,0 +1,113 @@
+"""Warn of stale values, gaps, splits and typos. Nothing here changes a value."""
+
+import warnings
+from collections.abc import Container
+
+import numpy as np
+import pandas as pd
+
+from skvar.core._checks import row_label
+from skvar.core._exceptions import DataWarning
+from skvar.core._typing import Bools, Floats
+
+STALE_ROWS = 10
+GAP_DAYS = 14
+_SHOWN = 3
+
+_Fault = tuple[int, int, str]  # first and last row, and what happened there
+
+
+def warn_of_bad_data(frame: pd.DataFrame, *, prices: Container[str]) -> None:
+    """Warn once of each kind of fault, naming the first assets and dates."""
+    found: dict[str, list[tuple[str, int, int, str]]] = {}
+    days, weekend = np.zeros(len(frame)), np.zeros(len(frame), bool)
+    if isinstance(frame.index, pd.DatetimeIndex):
+        days = ((frame.index - frame.index[0]) / pd.Timedelta(days=1)).to_numpy()
+        weekend = np.asarray(frame.index.day_of_week >= 5)
+    all_rows, all_gaps = np.arange(len(frame)), _gaps(days)
+    for name, values in zip(frame.columns, frame.to_numpy().T, strict=True):
+        rows, gaps = all_rows, all_gaps
+        if (absent := np.isnan(values)).any():
+            rows = all_rows[~absent]
+            values, gaps = values[rows], _gaps(days[rows])
+        faults = {"Stale values": _stale_runs(values), "Long gap": gaps}
+        if name in prices:
+            faults["Possible split"] = _jumps(values)
+        else:
+            faults["Possible typo or mark for a missing value"] = _far_out(values)
+        if weekend.any():
+            moves = np.diff(values, prepend=values[0]) if name in prices else values
+            faults["Filled weekends"] = _still_weekends(moves, weekend[rows])
+        for fault, places in faults.items():
+            for first, last, text in places:
+                found.setdefault(fault, []).append((name, rows[first], rows[last], text))
+    for fault, cases in found.items():
+        shown = "; ".join(
+            f"{name!r} " + text.format(row_label(frame.index[first]), row_label(frame.index[last]))
+            for name, first, last, text in cases[:_SHOWN]
+        )
+        more = f"; and {len(cases) - _SHOWN:,} more" if len(cases) > _SHOWN else ""
+        warnings.warn(f"{fault}: {shown}{more}. Used as it is.", DataWarning, stacklevel=3)
+
+
+def _stale_runs(values: Floats) -> list[_Fault]:
+    same = values[1:] == values[:-1]
+    if b"\1" * (STALE_ROWS - 1) not in same.tobytes():
+        return []
+    runs = np.flatnonzero(np.diff(same, prepend=False, append=False)).reshape(-1, 2)
+    return [
+        (first, last, f"stays at {values[first]:g} for {last - first + 1} rows, from {{}} to {{}}")
+        for first, last in runs[runs[:, 1] - runs[:, 0] >= STALE_ROWS - 1]
+    ]
+
+
+def _gaps(days: Floats) -> list[_Fault]:
+    steps = np.diff(days)
+    if steps.max(initial=0) <= GAP_DAYS:
+        return []
+    usual = np.quantile(steps, 0.5, method="lower")
+    return [
+        (row, row + 1, f"has no value for {steps[row]:.0f} days, between {{}} and {{}}")
+        for row in np.flatnonzero(steps > max(GAP_DAYS, 2.5 * usual)).tolist()
+    ]
+
+
+def _still_weekends(moves: Floats, weekend: Bools) -> list[_Fault]:
+    """Friday's value carried over every weekend, which adds false zero returns."""
+    rows = np.flatnonzero(weekend)
+    if len(rows) < STALE_ROWS or np.mean(moves[rows] == 0) < 0.9:
+        return []
+    return [(rows[0], rows[-1], "has rows without a move on weekends, from {} to {}")]
+
+
+def outliers(returns: Floats, factor: float) -> Bools:
+    """Which returns are over `factor` times the size that nine in ten moves stay within."""
+    sizes = abs(returns)
+    if not sizes.any():
+        return sizes > 0
+    return sizes > factor * np.quantile(sizes[sizes > 0], 0.9, method="higher")
+
+
+def _far_out(returns: Floats) -> list[_Fault]:
+    """Returns larger than in any crash, and those such as -99.99 that stand for no value."""
+    marked = np.isin(returns, (-99.99, -999, -9999))
+    if marked.all() or abs(returns[~marked]).max() > 99:
+        marked[:] = False
+    rows = np.flatnonzero(marked | outliers(returns, 50))
+    return [(row, row, f"is {returns[row]:g} on {{}}") for row in rows.tolist()]
+
+
+def _jumps(prices: Floats) -> list[_Fault]:
+    """Moves by a factor near 3/2, or of 1.8 and more, that are far beyond the usual ones."""
+    if len(prices) < 3 or prices.min() <= 0:
+        return []
+    ratios = prices[1:] / prices[:-1]
+    if ratios.min() > 0.7 and ratios.max() < 1.4:
+        return []
+    moves = abs(np.log(ratios))
+    like_split = (moves > np.log(1.8)) | (abs(moves - np.log(1.5)) < 0.03)
+    unusual = moves > 8 * np.quantile(moves, 0.5, method="lower")
+    return [
+        (row, row + 1, f"jumps from {prices[row]:g} to {prices[row + 1]:g} on {{1}}")
+        for row in np.flatnonzero(like_split & unusual).tolist()
+    ]

@@ -1,0 +1,415 @@
+"""Read prices and returns from files, and say in one line what was read."""
+
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skvar.core._checks import check_choice, row_label
+from skvar.core._exceptions import DataWarning
+from skvar.data._align import aligned_returns, read_series, shared_rows
+from skvar.data._columns import SeriesCatalogue, TableSeries, as_names, as_sources
+from skvar.data._exog import as_of, exog_in_file, latest_start, own_exog
+from skvar.data._kinds import KINDS, MONEY, detect_kind, kinds_of
+from skvar.data._quality import warn_of_bad_data
+from skvar.data._sample import sample_file
+from skvar.data._weights import read_weights
+from skvar.data.table._options import ReadOptions
+from skvar.data.table._source import Source
+
+
+@dataclass(frozen=True)
+class LoadedReturns:
+    """Returns with all that goes with them, ready for `forecast` and `walk_forward`.
+
+    Attributes
+    ----------
+    returns : DataFrame
+        Ascending, without NaN, one column an asset. A file without dates gives a RangeIndex.
+    weights : Series or None
+        One for each column of `returns`, in that order. None only for a single asset.
+    exog : DataFrame or None
+        On the index of `returns`, as known on each date.
+    kind : {"prices", "returns", "percent", "pnl", "diff"}
+        What the file held. "diff" is prices, of which differences were taken.
+    in_money : bool
+        True for P&L and differences. Otherwise `returns` are fractions, also for "percent".
+    summary : str
+        One line that tells the user what was read.
+    """
+
+    returns: pd.DataFrame
+    weights: pd.Series | None
+    exog: pd.DataFrame | None
+    kind: str
+    in_money: bool
+    summary: str
+
+
+def read_prices(
+    path: Source | Sequence[Source],
+    *,
+    column: str | Sequence[str] | None = None,
+    options: ReadOptions | None = None,
+) -> pd.DataFrame:
+    """Read prices from files as vendors and spreadsheets write them.
+
+    Parameters
+    ----------
+    path : path, open file, or a list of them
+        CSV, TSV, xlsx or Parquet, perhaps compressed; wide or long. "-" is standard input.
+    column : str or list of str, optional
+        The assets to read, or the field, such as "Open". By default every asset, and of each its
+        adjusted close, or else its close.
+    options : ReadOptions, optional
+        Settles an ambiguous file. The error message names the option that is needed.
+
+    Returns
+    -------
+    DataFrame
+        The values as written, dates ascending, one column an asset, NaN where an asset has no
+        price. An asset that its file does not name keeps its column's name or, among several
+        files, takes the file's. `attrs["summary"]` says in a line what was read.
+
+    Warns
+    -----
+    DataWarning
+        Of rows without a price, stale runs, long gaps, jumps like a split, and values that are
+        no prices. Nothing is repaired.
+
+    See Also
+    --------
+    skvar.data.read_returns : For files of returns or P&L as well.
+
+    Examples
+    --------
+    >>> from io import StringIO
+    >>> file = StringIO("Datum;Eröffnung;Schluss\\n15.01.2024;1,5;1.002,5\\n12.01.2024;1,5;998,5")
+    >>> read_prices(file)
+                Schluss
+    date
+    2024-01-12    998.5
+    2024-01-15   1002.5
+    """
+    catalogue = SeriesCatalogue(as_sources(path), options)
+    chosen = catalogue.label(catalogue.choose(as_names(column)))
+    frame, chosen = _with_values(read_series(chosen), chosen)
+    empty = frame.isna().all(axis=1).to_numpy()
+    missing = _missing_rows(frame.index[empty])
+    if missing:
+        warnings.warn(f"{_origin(chosen)}: left out {missing[0]}.", DataWarning, stacklevel=2)
+        frame = frame[~empty]
+    kinds = kinds_of(chosen, frame)
+    if others := [name for name, kind in kinds.items() if kind != "prices"]:
+        what = KINDS.get(kinds[others[0]] or "", "returns or P&L")
+        warnings.warn(
+            f"{_listed(map(repr, others))} in {chosen[others[0]].table.name}: these look like "
+            f"{what}, not prices, and are given as written. Use skvar.data.read_returns.",
+            DataWarning,
+            stacklevel=2,
+        )
+    warn_of_bad_data(frame, prices=kinds.keys() - others)
+    dropped = missing + _left_out(chosen, all_asked=column is None)
+    kind = "values as written" if others else "prices"
+    frame.attrs["summary"] = _summary_line(_origin(chosen), kind, frame.index, dropped)
+    return _renumbered(frame)
+
+
+def read_returns(
+    path: Source | Sequence[Source],
+    *,
+    column: str | Sequence[str] | None = None,
+    kind: str | None = None,
+    options: ReadOptions | None = None,
+) -> pd.DataFrame:
+    """Read files of prices, returns or P&L as returns over the same periods for all assets.
+
+    Only dates on which every asset has a value are kept. What an asset earns on another's
+    holiday goes into the next return, so none is lost and no zero is invented.
+
+    Parameters
+    ----------
+    path : path, open file, or a list of them
+        As for `read_prices`.
+    column : str or list of str, optional
+        The assets to read, or the field, such as "Open". By default every asset.
+    kind : {"prices", "returns", "percent", "pnl", "diff"}, optional
+        What the files hold; detected where it is clear. "diff" takes differences of prices.
+    options : ReadOptions, optional
+        Settles an ambiguous file. The error message names the option that is needed.
+
+    Returns
+    -------
+    DataFrame
+        Simple returns as fractions, or money for "pnl" and "diff"; ascending, without NaN.
+        `attrs["summary"]` says in a line what was read.
+
+    Examples
+    --------
+    >>> from io import StringIO
+    >>> returns = read_returns(StringIO("date,fund\\n2024-01-02,1.5%\\n2024-01-03,(0.5%)"))
+    >>> returns["fund"].tolist()
+    [0.015, -0.005]
+    >>> returns.attrs["summary"]
+    "Read the input, column 'fund': percent returns, 2 rows, 2024-01-02 to 2024-01-03."
+    """
+    reader = _Reader(as_sources(path), column, kind, (), options)
+    loaded = reader.load(reader.assets(), warn_of_dropped=True)
+    loaded.returns.attrs["summary"] = loaded.summary
+    return loaded.returns
+
+
+def load_returns(
+    sources: Sequence[Source] = (),
+    *,
+    columns: Sequence[str] | None = None,
+    weights: Any = None,
+    kind: str | None = None,
+    exog: Sequence[str] = (),
+    options: ReadOptions | None = None,
+) -> LoadedReturns:
+    """Read one asset or a portfolio. Several assets without weights are an error.
+
+    Parameters
+    ----------
+    sources : sequence of paths
+        None at all means the S&P 500 sample.
+    columns : sequence of str, optional
+        The assets, or the price column, to read.
+    weights : mapping, sequence, str or path, optional
+        By name or position; as text "A=0.6,B=0.4", "0.6,0.4" or "equal"; or a file.
+    kind : {"prices", "returns", "percent", "pnl", "diff"}, optional
+        Detected where it is clear.
+    exog : sequence of str
+        Each a column of the sources (such as "volume"), a file, or "FILE:COLUMN".
+        The sample offers "volume" and "vix".
+    """
+    reader = _Reader(sources, columns, kind, exog, options)
+    given = read_weights(weights, options)
+    if isinstance(given, pd.Series):
+        chosen, given = reader.held(given)
+    else:
+        chosen = reader.assets()
+    if given is None and len(chosen) > 1:
+        raise ValueError(
+            f"There are {len(chosen)} assets: {_listed(chosen, 10)}. Choose one with --column, or "
+            "give --weights such as A=0.6,B=0.4 or equal."
+        )
+    if isinstance(given, str):
+        given = np.full(len(chosen), 1 / len(chosen))
+    if given is not None and len(given) != len(chosen):
+        raise ValueError(f"Got {len(given)} weights for {len(chosen)} assets: {_listed(chosen)}.")
+    return reader.load(chosen, None if given is None else pd.Series(given, index=list(chosen)))
+
+
+def load_each(
+    sources: Sequence[Source] = (),
+    *,
+    columns: Sequence[str] | None = None,
+    kind: str | None = None,
+    exog: Sequence[str] = (),
+    options: ReadOptions | None = None,
+) -> dict[str, LoadedReturns]:
+    """As `load_returns`, but every asset is a series of its own, on its own dates."""
+    reader = _Reader(sources, columns, kind, exog, options)
+    return {name: reader.load({name: series}) for name, series in reader.assets().items()}
+
+
+class _Reader:
+    """Files that are read once, with what the user said about them."""
+
+    def __init__(
+        self,
+        sources: Sequence[Source],
+        columns: str | Sequence[str] | None,
+        kind: str | None,
+        exog: Sequence[str],
+        options: ReadOptions | None,
+    ) -> None:
+        self.kind = kind if kind is None else check_choice(kind, "kind", tuple(KINDS))
+        self.columns, exog = as_names(columns), as_names(exog)
+        if sources:
+            self.catalogue = SeriesCatalogue(as_sources(sources), options)
+        else:
+            self.catalogue = SeriesCatalogue([sample_file(exog)], None)
+        self.own_exog: list[TableSeries] = []
+        self.other_exog: list[pd.Series] = []
+        for name in exog:
+            if own := own_exog(name, self.catalogue):
+                self.own_exog += own
+            else:
+                self.other_exog += _each_series(exog_in_file(name, options))
+
+    def assets(self) -> dict[str, TableSeries]:
+        """The chosen series; by default all that are not exogenous."""
+        chosen = self.catalogue.choose(self.columns)
+        if not any(self.catalogue.main_of(name) for name in self.columns):
+            chosen = [series for series in chosen if series not in self.own_exog] or chosen
+        return self.catalogue.label(chosen)
+
+    def held(self, weights: pd.Series) -> tuple[dict[str, TableSeries], np.ndarray]:
+        """The series that weights name, and the weight of each."""
+        fields = [name for name in self.columns if self.catalogue.main_of(name) is None]
+        held = [self.catalogue.main_of(name) for name in weights.index]
+        for name in self.columns:
+            if name not in fields and self.catalogue.main_of(name) not in held:
+                raise ValueError(f"The weights do not name the chosen column {name!r}.")
+        chosen: list[TableSeries] = []
+        for name in weights.index:
+            found = self.catalogue.choose([name, *fields])
+            if len(found) != 1 or found[0] in chosen:
+                raise ValueError(f"The weight of {name!r} must belong to one asset of its own.")
+            chosen += found
+        return self.catalogue.label(chosen), weights.to_numpy()
+
+    def load(
+        self,
+        chosen: dict[str, TableSeries],
+        weights: pd.Series | None = None,
+        *,
+        warn_of_dropped: bool = False,
+    ) -> LoadedReturns:
+        """Aligned returns of some series."""
+        frame, kept = _with_values(read_series(chosen), chosen)
+        if weights is not None and len(kept) < len(chosen):
+            raise ValueError(f"There are no values for {_listed(chosen.keys() - kept.keys())}.")
+        kinds = self._kinds(kept, frame)
+        priced = kinds.index[kinds.isin(("prices", "diff"))]
+        shared = shared_rows(frame, 2 if len(priced) else 1)
+        returns = aligned_returns(frame, kinds, shared)
+        warn_of_bad_data(frame.loc[shared[0] : shared[-1]], prices=priced)
+        dropped = _missing_rows(frame.index.difference(shared))
+        if dropped and warn_of_dropped:
+            warnings.warn(f"{_origin(kept)}: left out {dropped[0]}.", DataWarning, stacklevel=3)
+        dropped += _left_out(kept, all_asked=not self.columns and weights is None)
+        kind, what = kinds.iloc[0], " and ".join(KINDS[kind] for kind in kinds.unique())
+        if weights is not None:
+            _check_weights(weights, kind)
+            what += f", weights summing to {weights.sum():.6g}"
+        if (exog := self._exog(kept, returns.index)) is not None:
+            what += f", with exogenous {_listed(exog.columns)}"
+            latest, start = latest_start(exog)
+            if start:
+                dropped.append(f"{_counted(start, 'row')} before {latest!r} starts")
+            shared, returns, exog = shared[start:], returns[start:], _renumbered(exog[start:])
+        summary = _summary_line(_origin(kept), what, shared, dropped)
+        return LoadedReturns(_renumbered(returns), weights, exog, kind, kind in MONEY, summary)
+
+    def _kinds(self, chosen: dict[str, TableSeries], frame: pd.DataFrame) -> pd.Series:
+        """The kind of each series, which is the same throughout a file."""
+        kinds = {}
+        for table in dict.fromkeys(series.table for series in chosen.values()):
+            own = {name: series for name, series in chosen.items() if series.table is table}
+            kind = self.kind or detect_kind(own, frame[list(own)])
+            for name, series in own.items():
+                signed = kind == "returns" and series.has_percent
+                kinds[name] = "percent" if signed else kind
+        if len({kind in MONEY for kind in kinds.values()}) > 1:
+            raise ValueError("Some files hold P&L and others do not. Set --kind if that is wrong.")
+        return pd.Series(kinds)
+
+    def _exog(self, assets: dict[str, TableSeries], index: pd.Index) -> pd.DataFrame | None:
+        held = {(series.table, series.asset) for series in assets.values()}
+        columns = list(self.other_exog)
+        for series in dict.fromkeys(self.own_exog):
+            # A field, such as volume, comes only from the assets that are held.
+            if series.main or not series.asset or (series.table, series.asset) in held:
+                name = series.asset if series.main and series.asset else series.column
+                if series.rows is not None or len(self.catalogue.tables) > 1:
+                    asset = self.catalogue.asset(series)
+                    name = asset if series.main else f"{asset} {series.column}"
+                columns += _each_series({name: series})
+        return as_of(columns, index) if columns else None
+
+
+def _each_series(chosen: dict[str, TableSeries]) -> list[pd.Series]:
+    return [column for _, column in read_series(chosen).items()]
+
+
+def _check_weights(weights: pd.Series, kind: str) -> None:
+    gross = weights.abs().sum()
+    if gross == 0:
+        raise ValueError("All weights are zero.")
+    if gross > 10 and kind not in MONEY:
+        warnings.warn(
+            f"The weights add up to {gross:g} times the portfolio's value, and are used as given. "
+            "Write sixty percent as 0.6 or 60%.",
+            DataWarning,
+            stacklevel=2,
+        )
+
+
+def _listed(names: Iterable[str], most: int = 5) -> str:
+    """Some names, and how many others there are."""
+    names = list(dict.fromkeys(names))
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if names[most:] else "")
+
+
+def _counted(count: int, noun: str) -> str:
+    """A count with its noun, in the plural if need be."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _origin(chosen: Mapping[str, TableSeries]) -> str:
+    """The files and the columns that series come from."""
+    files = _listed((series.table.name for series in chosen.values()), 3)
+    columns = list(dict.fromkeys(series.column for series in chosen.values()))
+    text = f"{files}, column{'s' * (len(columns) > 1)} {_listed(map(repr, columns))}"
+    named = all(label in series.column for label, series in chosen.items())
+    return text if named else f"{text} ({_listed(chosen)})"
+
+
+def _left_out(chosen: Mapping[str, TableSeries], *, all_asked: bool) -> list[str]:
+    """What the files hold beside their data."""
+    tables = list(dict.fromkeys(series.table for series in chosen.values()))
+    notes = []
+    if skipped := sum(table.skipped for table in tables):
+        notes.append(_counted(skipped, "title or footer line"))
+    wide = {s.table for s in chosen.values() if s.asset and s.rows is None and all_asked}
+    unused = [
+        repr(column)
+        for table in tables
+        for column in (table.columns if table in wide else ())
+        if column not in table.date_columns.labels and not table.is_numeric(column)
+    ]
+    if unused:
+        notes.append(f"columns without numbers ({_listed(unused)})")
+    return notes
+
+
+def _missing_rows(index: pd.Index) -> list[str]:
+    """A note on rows that were left out for want of a value."""
+    if not len(index):
+        return []
+    return [f"{_counted(len(index), 'row')} with a missing value (first {row_label(index[0])})"]
+
+
+def _summary_line(source: str, kind: str, index: pd.Index, dropped: Sequence[str]) -> str:
+    """Such as "Read dax.csv, column 'Close': prices, 250 rows, 2023-01-02 to 2023-12-29."."""
+    dates = "no dates, taken as oldest first"
+    if isinstance(index, pd.DatetimeIndex):
+        dates = f"{row_label(index[0])} to {row_label(index[-1])}"
+    line = f"Read {source}: {kind}, {_counted(len(index), 'row')}, {dates}"
+    return f"{line}; dropped {', '.join(dropped)}." if dropped else f"{line}."
+
+
+def _renumbered(frame: pd.DataFrame) -> pd.DataFrame:
+    """Count rows without dates from 0, with no holes."""
+    return frame if isinstance(frame.index, pd.DatetimeIndex) else frame.reset_index(drop=True)
+
+
+def _with_values(
+    frame: pd.DataFrame, chosen: Mapping[str, TableSeries]
+) -> tuple[pd.DataFrame, dict[str, TableSeries]]:
+    """Drop, with a warning, the assets of a long table that never have a value."""
+    empty = frame.columns[frame.isna().all().to_numpy()]
+    if len(empty):
+        problem = f"{chosen[empty[0]].table.name} has no values for {_listed(map(repr, empty))}."
+        if len(empty) == len(chosen):
+            raise ValueError(problem)
+        warnings.warn(problem, DataWarning, stacklevel=3)
+        frame = frame.drop(columns=empty)
+    return frame, {name: chosen[name] for name in frame.columns}

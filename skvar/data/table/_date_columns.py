@@ -1,0 +1,183 @@
+"""Find and read the columns that date the rows, and put the rows in date order."""
+
+import re
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from skvar.core._checks import row_label
+from skvar.core._exceptions import DataWarning
+from skvar.core._typing import Ints
+from skvar.data.table._dates import Timestamps, from_counts, parse_timestamps, split_clock
+from skvar.data.table._grid import Cell, classify
+from skvar.data.table._numbers import is_missing
+from skvar.data.table._text_table import TextTable
+from skvar.data.table._words import DATE, DAY, MONTH, PERIOD, TIME, YEAR, normalise
+
+_COUNTERS = DATE | TIME | PERIOD | {"", "#", "index", "unnamed0", "row", "t", "n"}
+_COUNTERS |= {"no", "nr", "lp", "id", "obs"}
+
+
+class DateColumns:
+    """The date columns of a table.
+
+    Attributes
+    ----------
+    column : str or None
+        The one that dates the rows.
+    candidates : list of str
+        All that hold dates, from left to right.
+    labels : set of str
+        All that hold dates, their parts or row numbers, and so no values.
+    """
+
+    def __init__(self, table: TextTable) -> None:
+        self._table, self._fields = table, table.vocabulary.fields
+        self._keys = {column: normalise(table.heading(column)) for column in table.columns}
+        parts = [self._named(names) for names in (YEAR, MONTH, DAY)]
+        self.candidates = [column for column in table.columns if self._holds_dates(column)]
+        self._parts: list[str] = []
+        if parts[0] and parts[1] and set(self.candidates) <= set(parts):
+            self._parts = [part for part in parts if part]
+            self.candidates = self._parts[:1]
+        self.column = self._choose()
+        self._clock = next(filter(self._holds_times, table.columns), None)
+        self.labels = {*self.candidates, *filter(None, [*parts, self.column, self._clock])}
+        self.labels |= set(filter(self._counts_rows, table.columns))
+        # The row numbers of a frame that was filtered before it was saved have holes.
+        unnamed = [c for c in table.columns[:-1][:2] if self._keys[c] in ("", "unnamed0")]
+        self.labels |= set(filter(self._runs_one_way, unnamed if table.has_header else ()))
+
+    def _named(self, names: frozenset[str]) -> str | None:
+        return next((column for column, key in self._keys.items() if key in names), None)
+
+    def _choose(self) -> str | None:
+        if self._table.options.date_column is not None:
+            return self._table.require(self._table.options.date_column)
+        named = [column for column in self.candidates if self._keys[column] in DATE]
+        if found := named or self.candidates:
+            return found[0]
+        # Keep a column that is named like a date: reading it then fails, and names the cause.
+        column = self._named(DATE - {"data"})
+        return None if column is None or self._counts_rows(column) else column
+
+    def _holds_dates(self, column: str) -> bool:
+        key, sample = self._keys[column], self._table.sample(column)
+        if not sample:
+            return False
+        if [classify(cell) for cell in sample[:3]].count(Cell.DATE) > len(sample[:3]) / 2:
+            return key not in self._fields or not sample[0].isdecimal()
+        named = key in DATE | TIME | PERIOD or key.endswith("date")
+        likely = key == "t" or (column == self._table.columns[0] and key not in self._fields)
+        if not (named or likely) or from_counts(sample) is None or self._counts_rows(column):
+            return False
+        return named or self._runs_one_way(column)
+
+    def _runs_one_way(self, column: str) -> bool:
+        """Whether numbers are whole and keep one direction, as dates and row numbers do."""
+        cells = self._table.text(column)
+        enough = len(cells) >= (8 if self._keys[column] else 2) and len(self._table.columns) > 1
+        if not enough or not all(map(str.isdecimal, cells)):
+            return False
+        steps = np.diff(np.array([float(cell) for cell in cells]))
+        return bool(steps.any() and max(np.mean(steps >= 0), np.mean(steps <= 0)) > 0.95)
+
+    def _holds_times(self, column: str) -> bool:
+        if self._keys[column] and self._keys[column] not in TIME:
+            return False
+        sample = self._table.sample(column)
+        pattern = r"\d\d?:\d\d.*|\d{6}" if self._keys[column] else r"\d\d?:\d\d.*"
+        timed = bool(sample) and all(re.fullmatch(pattern, cell) for cell in sample)
+        return timed and column != self.column
+
+    def _counts_rows(self, column: str) -> bool:
+        if self._keys[column] not in _COUNTERS or len(self._table.columns) == 1:
+            return False
+        cells = self._table.text(column)
+        if not all(cell.isdecimal() and len(cell) < 8 for cell in cells):
+            return False
+        counts = np.array([int(cell) for cell in cells])
+        steps = np.diff(counts)
+        return counts.min() < 1000 and len(steps) > 0 and abs(np.median(steps)) == 1
+
+    def read(self, column: str, where: Callable[[int], str]) -> Timestamps:
+        """A column's moments, joined with the columns that hold their other parts."""
+        codes, texts = self._table.distinct(column)
+        if column == self.column and self._parts:
+            parts = zip(*map(self._table.text, self._parts), strict=True)
+            texts = ["-".join(part.zfill(2) for part in row) for row in parts]
+            codes = np.arange(len(texts))
+        local = np.full(len(texts), np.datetime64("NaT", "us"))
+        offsets = np.full(len(texts), np.nan)
+        if filled := [code for code, text in enumerate(texts) if not is_missing(text)]:
+            stamps = parse_timestamps(
+                [texts[code] for code in filled],
+                self._table.options.date_order,
+                lambda at: where(int(np.argmax(codes == filled[at]))),
+            )
+            local[filled], offsets[filled] = stamps.local, stamps.offsets
+        local = local[codes]
+        if column == self.column and self._clock is not None:
+            local = local + self._times(self._clock)
+        return Timestamps(local, offsets[codes])
+
+    def _times(self, column: str) -> np.ndarray:
+        seconds = []
+        for row, cell in enumerate(self._table.text(column)):
+            clock = split_clock(re.sub(r"^(\d\d)(\d\d)(\d\d)$", r"\1:\2:\3", cell))
+            if clock is None or clock[0]:
+                raise ValueError(f"{self._table.where(row)}: {cell[:60]!r} is not a time of day.")
+            seconds.append(round(clock[1] * 1e6))
+        return np.array(seconds, "timedelta64[us]")
+
+
+def in_date_order(frame: pd.DataFrame, lines: Ints, name: str) -> pd.DataFrame:
+    """Sort dated rows and merge exact repeats. `lines` holds each row's line in the file."""
+    if frame.index.hasnans:
+        undated = frame.index.isna()
+        if (lost := undated & frame.notna().any(axis=1).to_numpy()).any():
+            raise ValueError(f"{name}, line {lines[lost.argmax()]}: the date is missing.")
+        frame, lines = frame[~undated], lines[~undated]
+    _warn_if_out_of_order(frame.index, lines, name)
+    if frame.index.has_duplicates:
+        frame = _merge_repeats(frame, lines, name)
+    return frame.sort_index()
+
+
+def _warn_if_out_of_order(dates: pd.Index, lines: Ints, name: str) -> None:
+    """A step or two against the order of a whole file points to a mistyped date."""
+    first = ~dates.duplicated()
+    steps = np.diff(dates[first].asi8)
+    against = min(steps < 0, steps > 0, key=np.sum)
+    if 0 < against.sum() <= min(5, len(steps) / 10):
+        before, after = np.flatnonzero(first)[against.argmax() :][:2]
+        warnings.warn(
+            f"{name}, line {lines[after]}: {row_label(dates[after])} follows "
+            f"{row_label(dates[before])}, against the order of the file. The rows were sorted.",
+            DataWarning,
+            stacklevel=2,
+        )
+
+
+def _merge_repeats(frame: pd.DataFrame, lines: Ints, name: str) -> pd.DataFrame:
+    by_date = frame.groupby(level=0)
+    low, high = by_date.min(), by_date.max()
+    if len(conflicts := np.argwhere((low < high).to_numpy())):
+        row, column = conflicts[0]
+        date = low.index[row]
+        places = " and ".join(map(str, lines[frame.index == date][:5]))
+        raise ValueError(
+            f"{name}, lines {places}: the date {row_label(date)} is duplicated with different "
+            f"values of {frame.columns[column]!r}, {low.iat[row, column]:.12g} and "
+            f"{high.iat[row, column]:.12g}. Delete the wrong row."
+        )
+    repeats = frame.index[frame.index.duplicated()]
+    warnings.warn(
+        f"{name}: left out {len(repeats)} duplicate row(s) with the same date and values as "
+        f"another, the first on {row_label(repeats[0])}.",
+        DataWarning,
+        stacklevel=2,
+    )
+    return low

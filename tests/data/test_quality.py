@@ -1,0 +1,47 @@
+import pandas as pd
+import pytest
+
+from skvar.core._exceptions import DataWarning
+from skvar.data import read_prices, read_returns
+from skvar.data._read import load_returns
+from tests.data.prices import DAY, PRICES, RETURNS
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def test_filled_weekends_are_questioned_and_traded_ones_are_not(file):
+    filled = PRICES.asfreq("D").ffill()
+    for path in (file("a", close=filled), file("b", ret=filled.pct_change()[1:])):
+        with pytest.warns(DataWarning, match="weekends, from 2005-01-08"):
+            read_returns(path)
+    assert len(read_returns(file(close=PRICES.set_axis(filled.index[:120])))) == 119
+
+
+@pytest.mark.parametrize(
+    ("prices", "warning"),
+    [
+        (PRICES.where(PRICES.index < DAY, PRICES / 2), "split.*on 2005-03-28"),
+        (PRICES.where(PRICES.index < DAY, PRICES * 10), "split.*on 2005-03-28"),
+        (PRICES.where(PRICES.index < DAY, 100), "Stale.*60 rows, from 2005-03-28"),
+        (PRICES.drop(PRICES.index[61:80]), "gap.*28 days, between 2005-03-28"),
+        (pd.concat([PRICES, PRICES[[DAY]]]), "1 duplicate.*2005-03-28"),
+        (PRICES.rename({DAY: pd.Timestamp("2005-03-20")}), "line 62: 2005-03-20 follows"),
+    ],
+)
+def test_suspect_data_is_named_and_left_as_it_is(file, prices, warning):
+    path = file(close=prices)
+    with pytest.warns(DataWarning, match=warning):
+        read = read_prices(path)
+    assert read["close"].to_dict() == prices.to_dict()
+    with pytest.warns(DataWarning, match=warning):
+        load_returns([path])
+
+
+def test_placeholder_among_returns_is_questioned(file):
+    with pytest.warns(DataWarning, match="missing value.*-99.99 on 2005-03-28"):
+        read_returns(file(ret_pct=(100 * RETURNS).mask(RETURNS.index == DAY, -99.99)))
+
+
+def test_crash_and_monthly_rows_give_no_warning(file):
+    assert len(read_prices(file(close=PRICES.where(PRICES.index < DAY, 0.78 * PRICES)))) == 120
+    assert len(read_prices(file(close=PRICES.resample("ME").last()))) == 6
