@@ -1,25 +1,21 @@
 """`skvar book`: VaR, ES and Greeks of an option book."""
 
 import argparse
-import io
-import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from skvar.cli import _options
 from skvar.cli._input import add_reading_options, reading_options
-from skvar.cli._output import note, plain, print_json, print_table
-from skvar.core._levels import confidence
+from skvar.cli._output import note, print_json, print_table, printable
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from skvar.derivatives import Book, BookRisk, Market
+    from skvar.derivatives import Book, Market
+    from skvar.report import BookReport
 
-_QUANTILES = (0.1, 0.05, 0.01, 0.001)
 _SCENARIOS = 10_000
 _REPORT = "skvar-book.html"
-_PICTURES = (".png", ".svg", ".pdf")
 # Options of `Market.simulate`, and their flags.
 _SIMULATION = {
     "distribution": "--distribution",
@@ -74,32 +70,36 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     """Measure the book's risk, print it, and draw and log it as asked."""
-    _check(args)
-    from skvar.derivatives import book_risk
-    from skvar.derivatives._scenarios import TRADING_DAYS
+    from skvar.derivatives import book_risk, choose_quantiles
+    from skvar.report import BookReport
 
+    _check(args)
     book, market = _read(args)
-    scenarios, source = _scenarios(args, market)
+    scenarios, words = _scenarios(args, market)
+    stress = bool(args.stress or args.shocks)
+    # Stress scenarios are not equally likely, so they get a VaR only on request.
+    wanted = args.confidence or ([] if stress else None)
     result = book_risk(
         book,
         market,
         scenarios,
-        quantile=_quantiles(args, len(scenarios)),
+        quantile=choose_quantiles(len(scenarios), wanted),
         horizon=None if _file(args) else args.horizon,
         n_points=args.points,
         full=not args.no_full,
     )
-    days = scenarios["elapsed"].max() * TRADING_DAYS if "elapsed" in scenarios else 0
-    ageing = f"Trading days by which the book is aged: {days:.4g}."
-    summary = [
-        f"The book is worth {result.value:,.2f}. Positions: {len(book):,}.",
-        f"{len(scenarios):,} {source}. {ageing}",
-    ]
+    report = BookReport(result, scenarios, horizon=args.horizon, description=words, stress=stress)
     if not args.json:
-        _print(args, result, summary)
-    written = _write(args, result, scenarios, summary) | _log(args, result, scenarios, summary)
+        print(printable("\n".join(report.summary)))
+        for title, table in report.tables.items():
+            print(f"\n{title}")
+            print_table(list(table), table.to_numpy().tolist())
+        print("", *report.checks, sep="\n")
+    if args.pnl:
+        report.write_pnl(args.pnl)
+    written = {"report": None if args.no_report else _write(args, report)} | _log(args, report)
     if args.json:
-        print_json(_as_json(args, result) | written)
+        print_json(report.to_dict() | written)
     return 0
 
 
@@ -107,16 +107,14 @@ def _file(args: argparse.Namespace) -> Any:
     return args.history or args.stress or args.shocks
 
 
-def _is_stress(args: argparse.Namespace) -> bool:
-    return bool(args.stress or args.shocks)
-
-
 def _simulation(args: argparse.Namespace) -> dict[str, Any]:
     return {name: getattr(args, name) for name in _SIMULATION if getattr(args, name) is not None}
 
 
 def _check(args: argparse.Namespace) -> None:
-    """Refuse at once what would be ignored, or would fail after the work is done."""
+    """Refuse now any option that would be ignored, or would fail after the work is done."""
+    from skvar.report._book_report import FORMATS
+
     if args.book and not args.market:
         raise ValueError("A book needs its market: skvar book BOOK MARKET.")
     if _file(args) and (flags := [_SIMULATION[name] for name in _simulation(args)]):
@@ -129,8 +127,8 @@ def _check(args: argparse.Namespace) -> None:
         raise ValueError(f"--seed must not be negative; got {args.seed}.")
     if args.name is not None and (not args.name.strip() or set(args.name) & set("/:@")):
         raise ValueError(f"--name {args.name!r} must not be empty, or hold / : or @.")
-    if args.report and Path(args.report).suffix.lower() not in (".html", ".htm", *_PICTURES):
-        raise ValueError(f"--report {args.report} must end in .html, {', '.join(_PICTURES)}.")
+    if args.report and Path(args.report).suffix[1:].lower() not in FORMATS:
+        raise ValueError(f"--report {args.report} must end in .html, .png, .svg, .pdf.")
     inputs = [args.book, args.market, args.correlation, args.stress, args.shocks]
     taken = {Path(file).resolve() for file in [*inputs, *(args.history or [])] if file}
     for target in map(Path, filter(None, [args.report, args.pnl])):
@@ -164,131 +162,50 @@ def _scenarios(args: argparse.Namespace, market: "Market") -> tuple["pd.DataFram
     """The scenarios, and what they are in words."""
     from skvar.data import read_prices
     from skvar.derivatives import read_scenarios
-    from skvar.derivatives._scenarios import horizon_years
 
-    options = reading_options(args)
+    options, period = reading_options(args), {"horizon": args.horizon, "age": not args.no_ageing}
     if args.history:
         prices = read_prices(args.history, options=options)
         note(prices.attrs["summary"])
-        scenarios = market.historical(prices, horizon=args.horizon)
+        scenarios = market.historical(prices, **period)
         first, last = (str(end).removesuffix(" 00:00:00") for end in scenarios.index[[0, -1]])
-        source = f"historical {args.horizon}-day scenarios ({first} to {last})"
-    elif _is_stress(args):
-        scenarios = read_scenarios(_file(args), market, shocks=bool(args.shocks), options=options)
-        source = "stress scenarios"
-    else:
-        count, settings = args.scenarios or _SCENARIOS, _simulation(args)
-        scenarios = market.simulate(count, horizon=args.horizon, random_state=args.seed, **settings)
-        law = args.distribution or "normal"
-        source = f"Monte Carlo {args.horizon}-day scenarios ({law}, seed {args.seed})"
-    if "elapsed" in scenarios and args.no_ageing:
-        raise ValueError("--no-ageing contradicts the column 'elapsed' of the scenarios.")
-    if "elapsed" not in scenarios and not args.no_ageing:
-        scenarios["elapsed"] = horizon_years(args.horizon)
-    return scenarios, source
+        return scenarios, f"historical {args.horizon}-day scenarios ({first} to {last})"
+    if path := _file(args):
+        scenarios = read_scenarios(path, market, shocks=not args.stress, options=options, **period)
+        if args.no_ageing and "elapsed" in scenarios:
+            raise ValueError("--no-ageing contradicts the column 'elapsed' of the scenarios.")
+        return scenarios, "stress scenarios"
+    count, law = args.scenarios or _SCENARIOS, args.distribution or "normal"
+    scenarios = market.simulate(count, random_state=args.seed, **period, **_simulation(args))
+    return scenarios, f"Monte Carlo {args.horizon}-day scenarios ({law}, seed {args.seed})"
 
 
-def _quantiles(args: argparse.Namespace, count: int) -> list[float]:
-    """Those asked for, or the default ones that `count` scenarios can show."""
-    if args.confidence is None and _is_stress(args):
-        return []  # stress scenarios are not equally likely, unless the user says so
-    wanted = args.confidence or _QUANTILES
-    seen = [quantile for quantile in wanted if count * quantile >= 1 - 1e-9]
-    if len(seen) < len(wanted):
-        quantile = wanted[len(seen)]
-        problem = (
-            f"{count:,} scenarios are too few for {confidence(quantile)} confidence, "
-            f"which takes at least {math.ceil(1 / quantile - 1e-6):,}."
-        )
-        if args.confidence or not seen:
-            raise ValueError(problem)
-        note(f"{problem} It is left out.")
-    return seen
-
-
-def _print(args: argparse.Namespace, result: "BookRisk", summary: list[str]) -> None:
-    from skvar.report._book_tables import book_checks, book_tables
-
-    print(plain("\n".join(summary)))
-    for table in book_tables(result, stress=_is_stress(args)):
-        print(f"\n{table.title}")
-        print_table(table.header, table.rows)
-    print("", *book_checks(result), sep="\n")
-
-
-def _as_json(args: argparse.Namespace, result: "BookRisk") -> dict[str, Any]:
-    from skvar.report._book_tables import attribution
-
-    def records(frame: "pd.DataFrame") -> Any:
-        return frame.reset_index().to_dict("records")
-
-    test = attribution(result)
-    return {
-        "value": result.value,
-        "horizon": args.horizon,
-        "scenarios": len(result.pnl),
-        "risk": records(result.risk),
-        "contributions": records(result.contributions),
-        "greeks": records(result.greeks),
-        "errors": {**result.errors.to_dict(), "scenarios": int(result.errors["scenarios"])},
-        "exact_positions": result.pricer.exact_positions_,
-        "attribution": test and {"zone": test.zone, "spearman": test.spearman, "ks": test.ks},
-        "seconds": result.seconds.to_dict(),
-        "pnl": records(result.pnl.rename_axis("scenario")) if _is_stress(args) else None,
-    }
-
-
-def _drawing(
-    args: argparse.Namespace, result: "BookRisk", summary: list[str], suffix: str
-) -> bytes:
-    from skvar.report._book_displays import book_figure
-    from skvar.report._book_page import book_page
-
-    if suffix not in _PICTURES:
-        return book_page(result, summary, stress=_is_stress(args)).encode()
-    picture = io.BytesIO()
-    book_figure(result).savefig(picture, format=suffix[1:], dpi=120)
-    return picture.getvalue()
-
-
-def _write(
-    args: argparse.Namespace, result: "BookRisk", scenarios: "pd.DataFrame", summary: list[str]
-) -> dict[str, Any]:
-    from skvar.data._write import write_csv
-
-    if args.pnl:
-        table = scenarios.assign(**result.pnl.add_prefix("pnl_").to_dict("series"))
-        write_csv(table, args.pnl, index=table.index.name is not None)
-    if args.no_report:
-        return {"report": None}
+def _write(args: argparse.Namespace, report: "BookReport") -> str | None:
     path = Path(args.report or _REPORT)
     try:
-        path.write_bytes(_drawing(args, result, summary, path.suffix.lower()))
+        report.write(path)
     except OSError as error:
         if args.report:
             raise
         note(f"warning: no report was written: {error}. Name a place with --report.")
-        return {"report": None}
+        return None
     note(f"Wrote {path}.")
-    return {"report": str(path)}
+    return str(path)
 
 
-def _log(
-    args: argparse.Namespace, result: "BookRisk", scenarios: "pd.DataFrame", summary: list[str]
-) -> dict[str, Any]:
+def _log(args: argparse.Namespace, report: "BookReport") -> dict[str, Any]:
     if not (args.log or args.register or args.name or args.store):
         return {"run_id": None, "model_uri": None}
     from skvar.experiments._book import log_book
 
     settings = {name: getattr(args, name) for name in ("horizon", "points", "seed")}
-    settings |= {"scenarios": len(scenarios), "aged": "elapsed" in scenarios}
-    drawn = {"report.html": ".html", "book.png": ".png"}
+    settings |= {"scenarios": len(report.scenarios), "aged": "elapsed" in report.scenarios}
     run_id, uri = log_book(
-        result,
+        report.result,
         args.name or "book",
-        params={**settings, **_simulation(args), "source": summary[-1]},
-        files={name: _drawing(args, result, summary, kind) for name, kind in drawn.items()},
-        example=scenarios.head(3) if args.register else None,
+        params={**settings, **_simulation(args), "source": report.summary[-1]},
+        files={"report.html": report.to_bytes("html"), "book.png": report.to_bytes("png")},
+        example=report.scenarios.head(3) if args.register else None,
         store=args.store,
     )
     note(f"Logged run {run_id}." + (f" The pricer is {uri}." if uri else ""))

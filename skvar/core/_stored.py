@@ -36,15 +36,33 @@ TRUSTED = {
     "skvar.QuantileTree": ["skvar.models._tree.QuantileTree"],
     "skvar.VolatilityFiltered": ["skvar.models._filtered.VolatilityFiltered"],
     # Option books
-    "skvar.GPRPortfolioPricer": ["skvar.derivatives._gpr.GPRPortfolioPricer"],
+    "skvar.GPRPortfolioPricer": [
+        "skvar.derivatives._gpr.GPRPortfolioPricer",
+        "skvar.derivatives.gpr._pricer.GPRPortfolioPricer",
+    ],
     "skvar.derivatives.Book": ["skvar.derivatives._book.Book"],
     "skvar.derivatives.Market": ["skvar.derivatives._market.Market"],
-    "skvar.stored.BookModel": ["skvar.derivatives._models.BookModel"],
-    "skvar.stored.Box": ["skvar.derivatives._box.Box"],
+    "skvar.stored.BookModel": [
+        "skvar.derivatives._models.BookModel",
+        "skvar.derivatives.gpr._surfaces.BookModel",
+    ],
+    "skvar.stored.Box": [
+        "skvar.derivatives._box.Box",
+        "skvar.derivatives.gpr._training_range.TrainingRange",
+    ],
     "skvar.stored.Position": ["skvar.derivatives._position.Position"],
-    "skvar.stored.Process": ["skvar.derivatives._process.Process"],
-    "skvar.stored.Surface": ["skvar.derivatives._surface.Surface"],
-    "skvar.stored.ValueModel": ["skvar.derivatives._models.ValueModel"],
+    "skvar.stored.Process": [
+        "skvar.derivatives._process.Process",
+        "skvar.derivatives.gpr._gaussian_process.GaussianProcess",
+    ],
+    "skvar.stored.Surface": [
+        "skvar.derivatives._surface.Surface",
+        "skvar.derivatives.gpr._surfaces.Surface",
+    ],
+    "skvar.stored.ValueModel": [
+        "skvar.derivatives._models.ValueModel",
+        "skvar.derivatives.gpr._surfaces.ValueModel",
+    ],
 }
 
 # What else a user's own pickle, joblib or skops file may name.

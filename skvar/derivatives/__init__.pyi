@@ -3,8 +3,9 @@ from ._files import read_book as read_book
 from ._files import read_market as read_market
 from ._files import read_scenarios as read_scenarios
 from ._files import sample_book as sample_book
-from ._gpr import ExtrapolationWarning as ExtrapolationWarning
-from ._gpr import GPRPortfolioPricer as GPRPortfolioPricer
 from ._market import Market as Market
 from ._risk import BookRisk as BookRisk
 from ._risk import book_risk as book_risk
+from ._risk import choose_quantiles as choose_quantiles
+from .gpr._pricer import ExtrapolationWarning as ExtrapolationWarning
+from .gpr._pricer import GPRPortfolioPricer as GPRPortfolioPricer

@@ -11,14 +11,14 @@ import pandas as pd
 
 from skvar.core._exceptions import DataWarning
 from skvar.core._typing import Floats
-from skvar.derivatives._cells import Cells
 from skvar.derivatives._market import Market
-from skvar.derivatives._position import GREEKS, Position, exact_greeks, total
+from skvar.derivatives._position import GREEKS, Position, exact_greeks, total_value
+from skvar.derivatives._validation import Cells
 
 _DAYS_A_YEAR = 365
 MAX_MATURITY = 100
-# Above this many years, a count of days or months is likelier.
-_DOUBTFUL_MATURITY = 15
+# A maturity above this many years was probably written in days or months.
+_SUSPICIOUS_MATURITY = 15
 _OPTIONAL = ("exercise", "strike", "maturity", "multiplier", "barrier_type", "barrier")
 _TYPES = {"call": "c", "put": "p", "stock": "share shares equity"}
 _EXERCISES = {"european": "e eu euro", "american": "a am amer"}
@@ -43,6 +43,16 @@ class Book:
         `barrier_type` (up-in, up-out, down-in or down-out) with `barrier`, and `multiplier`.
     labels : sequence of str, optional
         What to call each row in a message.
+
+    References
+    ----------
+    Black, F. and Scholes, M. (1973). The pricing of options and corporate liabilities. Journal of
+    Political Economy, 81(3), 637-654.
+
+    Reiner, E. and Rubinstein, M. (1991). Breaking down the barriers. Risk, 4(8), 28-35.
+
+    Boyle, P. (1986). Option valuation using a three-jump process. International Options Journal,
+    3, 7-12.
 
     Examples
     --------
@@ -82,8 +92,8 @@ class Book:
         cells.refuse(
             option & (years > MAX_MATURITY), "the maturity {} is neither years nor a date", years
         )
-        cells.doubt(
-            option & (years > _DOUBTFUL_MATURITY), "the maturity is read as {} years", years
+        cells.warn(
+            option & (years > _SUSPICIOUS_MATURITY), "the maturity is read as {} years", years
         )
 
     def _read_barriers(self, cells: Cells, option: Any) -> None:
@@ -106,11 +116,17 @@ class Book:
 
     @property
     def underlyings(self) -> list[str]:
-        """Their names, in order of first appearance."""
+        """The names of the underlyings, in order of first appearance."""
         return list(dict.fromkeys(self._underlying.tolist()))
 
     def to_frame(self) -> pd.DataFrame:
-        """A copy of the positions, in the form that `Book` takes."""
+        """A copy of the positions, in the form that `Book` takes.
+
+        Returns
+        -------
+        DataFrame
+            A row for each position.
+        """
         maturity = pd.Series(self._years)
         if not np.isnat(self._expiry).all():
             maturity = pd.Series(self._expiry).astype(object).where(maturity.isna(), maturity)
@@ -120,7 +136,17 @@ class Book:
         return frame.assign(barrier_type=self._barrier_type, barrier=self._barrier)
 
     def prices(self, market: Market) -> pd.Series:
-        """Today's price of one unit of each position, before quantity and multiplier."""
+        """Today's price of one unit of each position, before quantity and multiplier.
+
+        Parameters
+        ----------
+        market : Market
+
+        Returns
+        -------
+        Series
+            A price for each row of the book.
+        """
         prices, states = np.empty(len(self)), market._states()
         for name, positions in self._positions(market).items():
             for position in positions:
@@ -128,28 +154,58 @@ class Book:
         return pd.Series(prices, name="price")
 
     def value(self, market: Market, scenarios: Any = None) -> Any:
-        """The value of the book by full revaluation: a number today, or a Series by scenario.
+        """The value of the book by full revaluation.
 
         A barrier counts as touched if today's spot or the scenario's is at or beyond it. An option
         that expires within `elapsed` is worth its payoff at the scenario's spot.
+
+        Parameters
+        ----------
+        market : Market
+        scenarios : DataFrame, optional
+            A row for each scenario, as from `Market.simulate`. By default, today.
+
+        Returns
+        -------
+        float or Series
+            Today's value, or a value for each scenario.
         """
         value = self.value_by_underlying(market, scenarios)
         return float(value.sum()) if scenarios is None else value.sum(axis=1).rename("value")
 
     def value_by_underlying(self, market: Market, scenarios: Any = None) -> Any:
-        """As `value`, split by underlying: a Series today, or a DataFrame by scenario."""
+        """The value of the positions on each underlying, by full revaluation.
+
+        Parameters
+        ----------
+        market : Market
+        scenarios : DataFrame, optional
+            A row for each scenario, as from `Market.simulate`. By default, today.
+
+        Returns
+        -------
+        Series or DataFrame
+            Today's values, or a row for each scenario and a column for each underlying.
+        """
         positions = self._positions(market)
         scenarios = None if scenarios is None else market._frame(scenarios)
         states = market._states(scenarios)
-        values = {name: total(held, states[name]) for name, held in positions.items()}
+        values = {name: total_value(held, states[name]) for name, held in positions.items()}
         if scenarios is None:
             return pd.DataFrame(values).iloc[0].rename("value")
         return pd.DataFrame(values, scenarios.index)
 
     def greeks(self, market: Market) -> pd.DataFrame:
-        """Today's `delta`, `gamma` and `vega` by underlying, from bumped exact prices.
+        """Today's Greeks, by finite differences of exact prices.
 
-        They are plain derivatives: per unit of spot, and per 1.00 of volatility.
+        Parameters
+        ----------
+        market : Market
+
+        Returns
+        -------
+        DataFrame
+            `delta`, `gamma` and `vega` by underlying: per unit of spot, and per 1.00 of volatility.
         """
         positions, states = self._positions(market), market._states()
         rows = [exact_greeks(held, states[name]) for name, held in positions.items()]

@@ -11,10 +11,9 @@ import pandas as pd
 from skvar.core._typing import Floats
 from skvar.data._table import ReadOptions, Source, Table, read_table
 from skvar.derivatives._book import MAX_MATURITY, Book
-from skvar.derivatives._cells import Cells, warn_of_ignored
-from skvar.derivatives._correlation import check_correlation
 from skvar.derivatives._market import Market
-from skvar.derivatives._scenarios import meaning
+from skvar.derivatives._scenarios import horizon_years, parse_factor
+from skvar.derivatives._validation import Cells, check_correlation, warn_of_ignored
 
 # Each column, and what else a file may call it.
 _UNDERLYING = ("underlier", "ticker", "symbol", "asset")
@@ -43,7 +42,25 @@ _DEFAULTS = {"multiplier": "1", "dividend_yield": "0"}
 
 
 def read_book(path: Source, *, options: ReadOptions | None = None) -> Book:
-    """Read positions from a file with the columns of `Book`. A bad row's error names its line."""
+    """Read positions from a file with the columns of `Book`.
+
+    Parameters
+    ----------
+    path : path or open file
+    options : skvar.data.ReadOptions, optional
+        For a file that is ambiguous.
+
+    Returns
+    -------
+    Book
+        The positions. An error about one of them names its line in the file.
+
+    Examples
+    --------
+    >>> import io
+    >>> read_book(io.StringIO("underlying,type,strike,maturity,quantity\\nA,put,95,0.5,-10"))
+    <Book of 1 positions on 1 underlyings>
+    """
     table = read_table(path, options)
     columns = _columns(table, _BOOK, required=("underlying", "type", "quantity"))
     cells = {
@@ -67,6 +84,17 @@ def read_market(
         Overrides the file's `date`.
     options : skvar.data.ReadOptions, optional
         For a file that is ambiguous.
+
+    Returns
+    -------
+    Market
+        The quotes, with their correlation and date.
+
+    Examples
+    --------
+    >>> import io
+    >>> read_market(io.StringIO("underlying,spot,volatility,rate\\nA,100,30%,2%")).underlyings
+    ['A']
     """
     table = read_table(path, options)
     columns = _columns(table, _MARKET, required=("underlying", "spot", "volatility", "rate"))
@@ -83,7 +111,13 @@ def read_market(
 
 
 def read_scenarios(
-    path: Source, market: Market, *, shocks: bool = False, options: ReadOptions | None = None
+    path: Source,
+    market: Market,
+    *,
+    shocks: bool = False,
+    horizon: float = 1,
+    age: bool = False,
+    options: ReadOptions | None = None,
 ) -> pd.DataFrame:
     """Read a stress table: a row for each scenario, and a column for each factor that moves.
 
@@ -95,19 +129,35 @@ def read_scenarios(
     market : Market
     shocks : bool
         The cells are moves, as `Market.shocked` takes them, not levels.
+    horizon : float
+        The trading days by which `age` ages the book.
+    age : bool
+        Add `elapsed`, the horizon in years, unless the file has that column.
     options : skvar.data.ReadOptions, optional
         For a file that is ambiguous.
+
+    Returns
+    -------
+    DataFrame
+        A row for each scenario, and a column of levels for each factor that moves.
     """
     table = read_table(path, options)
     label, factors = _scenario_columns(table, market.underlyings)
     numbers = {f: _numbers_or_blanks(table, column, "no move") for f, column in factors.items()}
     cells = Cells(numbers, table.name, _labels(table))
     frame = market._shocked(cells) if shocks else _levels(table, cells, factors, market)
+    if age and "elapsed" not in frame:
+        frame["elapsed"] = horizon_years(horizon)
     return frame.set_axis(pd.Index(table.text(label), name="scenario")) if label else frame
 
 
 def sample_book() -> tuple[Book, Market]:
     """A book of 99 European, American and barrier options on four underlyings, and its market.
+
+    Returns
+    -------
+    book : Book
+    market : Market
 
     Examples
     --------
@@ -164,7 +214,7 @@ def _maturities(table: Table, column: str) -> Any:
     """Years, dates (also as YYYYMMDD or Excel serials), or years mixed with ISO dates."""
     text = table.text(column)
     if any(_TENOR.fullmatch(cell) for cell in text):
-        return text  # for `Book` to refuse: as a number, "6M" would be six million
+        return text  # `Book` refuses it. Read as a number, "6M" would be six million.
     try:
         years = table.numbers(column)
         if not np.nanmin(years, initial=np.inf) > MAX_MATURITY or np.isnan(years).all():
@@ -192,9 +242,13 @@ def _read_correlation(table: Table, market: Market) -> Any:
         label = columns[0]  # names that are numbers
     # A square table has no column of names: its rows follow its header.
     rows = columns if label is None else table.text(label)
-    columns = [column for column in columns if column != label and _spelt(column, names) in names]
+    columns = [
+        column for column in columns if column != label and _known_spelling(column, names) in names
+    ]
     frame = pd.DataFrame({column: table.numbers(column) for column in columns}, index=rows)
-    frame = frame.rename(lambda row: _spelt(row, names)).rename(columns=lambda c: _spelt(c, names))
+    frame = frame.rename(lambda row: _known_spelling(row, names)).rename(
+        columns=lambda c: _known_spelling(c, names)
+    )
     return check_correlation(frame, names, table.name)
 
 
@@ -202,7 +256,9 @@ def _scenario_columns(table: Table, names: list[str]) -> tuple[str | None, dict[
     """The column that labels the rows, and the column of each factor."""
     label = next((c for c in table.columns if _is_label(table, c, names)), None)
     known = ["rate", "elapsed", *(n + end for n in names for end in ("", ":volatility", ":rate"))]
-    factors = {_spelt(column, known): column for column in table.columns if column != label}
+    factors = {
+        _known_spelling(column, known): column for column in table.columns if column != label
+    }
     # Columns of text are remarks. A misspelt factor holds numbers, and is refused further on.
     factors = {f: c for f, c in factors.items() if f in known or table.is_numeric(c)}
     if not factors:
@@ -217,7 +273,7 @@ def _is_label(table: Table, column: str, names: list[str]) -> bool:
     return named or (column == table.columns[0] and not table.is_numeric(column))
 
 
-def _spelt(text: str, known: list[str]) -> str:
+def _known_spelling(text: str, known: list[str]) -> str:
     """The known name that differs from `text` only in case and spaces, or else `text`."""
     if text in known:
         return text
@@ -226,10 +282,10 @@ def _spelt(text: str, known: list[str]) -> str:
 
 
 def _levels(table: Table, cells: Cells, factors: Mapping[str, str], market: Market) -> pd.DataFrame:
-    """Checked levels. Moves taken for levels would look like a crash, so they are refused."""
+    """Checked levels. A column of moves is refused: read as levels, it would look like a crash."""
     frame, levels = cells.frame, {}
     for column in frame:
-        name, factor = meaning(column, market.underlyings)
+        name, factor = parse_factor(column, market.underlyings)
         today = market._level(name, factor)
         if factor == "spot" and (
             table.has_percent(factors[column]) or frame[column].max() < today / 20

@@ -8,18 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skvar.core._checks import check_choice, check_count
+from skvar.core._checks import check_choice, check_count, check_number
 from skvar.core._exceptions import DataWarning
 from skvar.core._typing import Floats
 from skvar.data._returns import to_returns
-from skvar.derivatives._cells import MAX_VOLATILITY, Cells
-from skvar.derivatives._correlation import check_correlation, square_root
-from skvar.derivatives._pricers import State
-from skvar.derivatives._scenarios import as_frame, check_number, check_size, horizon_years, meaning
+from skvar.derivatives._black_scholes import State
+from skvar.derivatives._scenarios import check_size, horizon_years, parse_factor, scenario_frame
+from skvar.derivatives._validation import MAX_VOLATILITY, Cells, check_correlation
 
 _FIELDS = ("spot", "volatility", "rate", "dividend_yield")
-# Above these, a percentage written without its sign is likelier than the value itself.
-_DOUBTFUL = {"volatility": 2.5, "rate": 0.25, "dividend_yield": 0.25}
+# A value above these is probably a percentage written without its % sign.
+_SUSPICIOUS = {"volatility": 2.5, "rate": 0.25, "dividend_yield": 0.25}
 
 
 class Market:
@@ -74,7 +73,7 @@ class Market:
 
     @property
     def underlyings(self) -> list[str]:
-        """Their names."""
+        """The names of the underlyings."""
         return list(self._names)
 
     @property
@@ -95,7 +94,13 @@ class Market:
         return pd.DataFrame(self._correlation, self._names, self._names, copy=True)
 
     def to_frame(self) -> pd.DataFrame:
-        """A copy of the quotes, in the form that `Market` takes."""
+        """A copy of the quotes, in the form that `Market` takes.
+
+        Returns
+        -------
+        DataFrame
+            A row for each underlying.
+        """
         return pd.DataFrame(self._quotes, pd.Index(self._names, name="underlying"), copy=True)
 
     def simulate(
@@ -116,13 +121,15 @@ class Market:
         Parameters
         ----------
         n : int
-            At most 5,000,000, and 100,000,000 cells in all.
+            The number of scenarios: at most 5,000,000, and 100,000,000 cells in all.
         horizon : float
             In trading days, of which a year has 252.
         random_state : int or Generator, optional
             With one seed the spots are the same, whichever other factors move.
         distribution : {"normal", "t"}
-            Of z, which has unit variance. The t is multivariate, with `dof` degrees of freedom.
+            The distribution of z, which has unit variance. The t is multivariate.
+        dof : float
+            The degrees of freedom of the t, above 2.
         volatility_of_volatility : float
             The yearly volatility of each log volatility. Above 0 it adds `NAME:volatility`.
         spot_volatility_correlation : float
@@ -132,6 +139,11 @@ class Market:
             `rate`, or `NAME:rate` if the underlyings' rates differ.
         age : bool
             Add `elapsed`, the horizon in years, so that the options lose that much life.
+
+        Returns
+        -------
+        DataFrame
+            A row for each scenario, and a column of levels for each factor that moves.
         """
         years = horizon_years(horizon)
         check_choice(distribution, "distribution", ("normal", "t"))
@@ -140,7 +152,7 @@ class Market:
         check_number(rate_volatility, "rate_volatility", 0, 0.2)
         factors = 1 + (volatility_of_volatility > 0) + (rate_volatility > 0)
         shape = check_size(n, factors * len(self._names)), len(self._names)
-        random, root = np.random.default_rng(random_state), square_root(self._correlations())
+        random, root = np.random.default_rng(random_state), _square_root(self._correlations())
         shocks, stretch = random.standard_normal(shape) @ root, np.ones((1, 1))
         if distribution == "t":
             stretch = np.sqrt((check_number(dof, "dof", 2.01) - 2) / random.chisquare(dof, (n, 1)))
@@ -199,22 +211,30 @@ class Market:
             raise ValueError(f"{len(frame)} rows of prices hold no move over {horizon} days.")
         moves[moved] = np.expm1(moves[moved])
         for column in moved[len(self._names) :]:
-            moves[column] *= self._level(*meaning(column, self._names))
+            moves[column] *= self._level(*parse_factor(column, self._names))
         return self.shocked(moves.assign(elapsed=years) if age else moves)
 
     def shocked(self, shocks: Any) -> pd.DataFrame:
         """Turn a table of moves into scenarios, which hold levels.
 
-        A spot moves by a fraction of itself: -0.2 is a fall of 20%. Moves in `NAME:volatility`,
-        `NAME:rate` and `rate` are added to today's level. `elapsed` is in years. An empty cell is
-        no move.
+        Parameters
+        ----------
+        shocks : DataFrame, or anything that makes one
+            A spot moves by a fraction of itself: -0.2 is a fall of 20%. Moves in `NAME:volatility`,
+            `NAME:rate` and `rate` are added to today's level. `elapsed` is in years. An empty cell
+            is no move.
+
+        Returns
+        -------
+        DataFrame
+            A scenario for each row of `shocks`.
         """
         return self._shocked(Cells(shocks, "the shocks"))
 
     def _shocked(self, cells: Cells) -> pd.DataFrame:
         columns: dict[str, Floats] = {}
         for column in cells.frame:
-            name, factor = meaning(column, self._names)
+            name, factor = parse_factor(column, self._names)
             moves = cells.numbers(column, 0.0)
             if factor == "spot":
                 rule = "is not between -1 and 5; write a fall of 20% as -0.2"
@@ -256,7 +276,7 @@ class Market:
 
     def _frame(self, scenarios: Any) -> pd.DataFrame:
         """Scenarios as a frame. An array holds the spots, in the market's order."""
-        return as_frame(scenarios, self._names)
+        return scenario_frame(scenarios, self._names)
 
     def _states(self, scenarios: Any = None) -> dict[str, State]:
         """Checked scenarios by underlying, or today. What has no column stays as it is today."""
@@ -266,9 +286,9 @@ class Market:
             cells = Cells(self._frame(scenarios), "the scenarios")
             count = check_size(len(cells.frame), max(cells.frame.shape[1], 1))
             for column in cells.frame:
-                name, factor = meaning(column, self._names)
+                name, factor = parse_factor(column, self._names)
                 values = cells.bounded(column, factor)
-                # A constant as a plain number lets every scenario share one tree.
+                # A constant column becomes one number, so that all scenarios share one tree.
                 moved[name, factor] = values if np.ptp(values) else float(values[0])
         states = {}
         for i, name in enumerate(self._names):
@@ -280,8 +300,8 @@ class Market:
 
 def _quote(cells: Cells, field: str) -> Floats:
     values = cells.bounded(field, field, 0.0 if field == "dividend_yield" else np.nan).copy()
-    odd = np.abs(values) >= _DOUBTFUL.get(field, np.inf)
-    cells.doubt(odd, f"{field} is read as {{}}%", 100 * values)
+    odd = np.abs(values) >= _SUSPICIOUS.get(field, np.inf)
+    cells.warn(odd, f"{field} is read as {{}}%", 100 * values)
     return values
 
 
@@ -297,3 +317,9 @@ def _iso_day(day: Any) -> str:
 def _lognormal(start: Floats, volatility: Any, years: float, shocks: Floats) -> Floats:
     width = volatility * np.sqrt(years)
     return start * np.exp(width * shocks - width**2 / 2)
+
+
+def _square_root(correlation: Floats) -> Floats:
+    """The symmetric root. Unlike Cholesky's, it exists for perfectly correlated underlyings."""
+    variances, mixes = np.linalg.eigh(correlation)
+    return mixes * np.sqrt(variances.clip(0)) @ mixes.T

@@ -1,4 +1,4 @@
-"""One line of a book, as it stands against today's market."""
+"""One position of a book: its price in each scenario, and Greeks by finite differences."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skvar.core._typing import Floats
-from skvar.derivatives._pricers import State, american, european, knock_out
+from skvar.derivatives._black_scholes import State, american, european, knock_out
 
 GREEKS = ("delta", "gamma", "vega")
 _VOLATILITY_BUMP = 1e-3
@@ -35,8 +35,8 @@ class Position:
     def price(self, state: State, watched: float | None = None) -> Floats:
         """The price of one unit in each scenario.
 
-        A barrier is touched where spot is at or beyond it. Given `watched`, that spot decides for
-        all scenarios, which makes the price smooth across the barrier.
+        A barrier is touched where spot is at or beyond it. If `watched` is given, that one spot
+        decides for all scenarios, so that the price stays smooth across the barrier.
         """
         contract = self.sign, self.strike, self.maturity
         if self.style == "stock":
@@ -53,7 +53,9 @@ class Position:
         return np.maximum(price, 0.0) if watched is None else price
 
 
-def total(positions: Sequence[Position], state: State, watched: float | None = None) -> Floats:
+def total_value(
+    positions: Sequence[Position], state: State, watched: float | None = None
+) -> Floats:
     """The value of positions on one underlying in each scenario."""
     value = np.zeros(len(state.spot))
     for start in range(0, len(value), _CHUNK):
@@ -64,7 +66,7 @@ def total(positions: Sequence[Position], state: State, watched: float | None = N
     return value
 
 
-def bumped(value: Callable[[State], Floats], state: State, step: float) -> Floats:
+def bumped_greeks(value: Callable[[State], Floats], state: State, step: float) -> Floats:
     """Delta, gamma and vega in a single scenario, by central differences of relative `step`."""
     bump = step * state.spot[0]
     down, middle, up = value(state._replace(spot=state.spot + np.array([-bump, 0, bump])))
@@ -78,4 +80,4 @@ def bumped(value: Callable[[State], Floats], state: State, step: float) -> Float
 
 def exact_greeks(positions: Sequence[Position], state: State) -> Floats:
     """Delta, gamma and vega from exact prices. No bump touches a barrier."""
-    return bumped(lambda moved: total(positions, moved, state.spot[0]), state, 1e-4)
+    return bumped_greeks(lambda moved: total_value(positions, moved, state.spot[0]), state, 1e-4)

@@ -1,6 +1,7 @@
 """VaR and ES of a book by five methods, side by side."""
 
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -12,17 +13,20 @@ import pandas as pd
 from scipy.special import ndtr
 
 from skvar.core._checks import check_tail
+from skvar.core._exceptions import SmallSampleWarning
 from skvar.core._guards import warn_if_too_few
+from skvar.core._levels import confidence, min_sample_size
 from skvar.core._typing import Floats
 from skvar.derivatives._book import Book
-from skvar.derivatives._gpr import GPRPortfolioPricer
+from skvar.derivatives._delta_gamma import delta_gamma, delta_normal
 from skvar.derivatives._market import Market
-from skvar.derivatives._models import BookModel
 from skvar.derivatives._scenarios import horizon_years
-from skvar.derivatives._taylor import delta_gamma, delta_normal
+from skvar.derivatives.gpr._pricer import GPRPortfolioPricer
+from skvar.derivatives.gpr._surfaces import BookModel
 from skvar.measures._rockafellar import rockafellar_uryasev, silverman
 from skvar.measures._sample import sample_tail
 
+_QUANTILES = (0.1, 0.05, 0.01, 0.001)
 METHODS = {
     "full": "full revaluation",
     "gpr": "GPR",
@@ -34,14 +38,14 @@ METHODS = {
 
 @dataclass(frozen=True)
 class BookRisk:
-    """What `book_risk` found. Losses are positive, in the units of the spots.
+    """The result of `book_risk`. Losses are positive, in the units of the spots.
 
     The methods are "full", "gpr", "gpr_ru", "delta_normal" and "delta_gamma".
 
     Attributes
     ----------
     value : float
-        Of the book today.
+        The value of the book today.
     risk : DataFrame
         `VaR` and `ES`, by method and quantile.
     contributions : DataFrame
@@ -87,9 +91,9 @@ def book_risk(
     book : Book
     market : Market
     scenarios : DataFrame
-        Equally likely.
+        Equally likely scenarios, as from `Market.simulate` or `Market.historical`.
     quantile : float or sequence of float
-        Tail probabilities.
+        Tail probabilities. `choose_quantiles` gives the usual ones.
     horizon : float, optional
         Delta-normal and delta-gamma see moves in spot only. Given these trading days they take
         their covariance from the market; by default, from the scenarios.
@@ -97,6 +101,19 @@ def book_risk(
         As in `GPRPortfolioPricer`.
     full : bool
         Whether to revalue every scenario exactly as well.
+
+    Returns
+    -------
+    BookRisk
+        VaR and ES by method, with contributions, Greeks and the fitted pricer.
+
+    References
+    ----------
+    Rockafellar, R. T. and Uryasev, S. (2000). Optimization of conditional value-at-risk. Journal
+    of Risk, 2(3), 21-41.
+
+    Britten-Jones, M. and Schaefer, S. M. (1999). Non-linear value-at-risk. European Finance
+    Review, 2(2), 161-187.
 
     Examples
     --------
@@ -120,14 +137,16 @@ def book_risk(
     if full:
         with _timed(seconds, "full"):
             pnl["full"] = (book.value_by_underlying(market, scenarios) - today).to_numpy()
-            split("full", partial(_sample_parts, pnl["full"]))
+            split("full", partial(_sample_contributions, pnl["full"]))
     with _timed(seconds, "gpr"):
         pricer = GPRPortfolioPricer(book, market, n_points).fit(scenarios)
         pnl["gpr"] = (pricer.predict_by_underlying(scenarios) - today).to_numpy()
     with _timed(seconds, "gpr_ru", after="gpr"):
-        smoothed = {("gpr_ru", level): _smoothed_parts(pnl["gpr"], level) for level in levels}
+        smoothed = {
+            ("gpr_ru", level): _smoothed_contributions(pnl["gpr"], level) for level in levels
+        }
     with _timed(seconds, "gpr", after="gpr"):
-        split("gpr", partial(_sample_parts, pnl["gpr"]))
+        split("gpr", partial(_sample_contributions, pnl["gpr"]))
     parts |= smoothed
     with _timed(seconds, "delta_normal"):
         greeks, spot = book.greeks(market), market.spot[book.underlyings]
@@ -140,7 +159,7 @@ def book_risk(
         split("delta_gamma", partial(delta_gamma, delta, gamma, decay, covariance))
 
     contributions = _stacked(parts, book.underlyings)
-    learnt = _learnt_greeks(book, market, scenarios, n_points)
+    learnt = _gpr_greeks(book, market, scenarios, n_points)
     return BookRisk(
         value=float(today.sum()),
         risk=contributions.groupby(["method", "quantile"], sort=False).sum(),
@@ -153,36 +172,70 @@ def book_risk(
     )
 
 
+def choose_quantiles(n_scenarios: int, quantiles: Sequence[float] | None = None) -> list[float]:
+    """The levels to report: those at which at least one scenario is expected in the tail.
+
+    Parameters
+    ----------
+    n_scenarios : int
+    quantiles : sequence of float, optional
+        Tail probabilities. Too few scenarios for one of them is an error. The default is 0.1,
+        0.05, 0.01 and 0.001, of which those that need more scenarios are left out with a warning.
+
+    Returns
+    -------
+    list of float
+        For the `quantile` of `book_risk`.
+
+    Examples
+    --------
+    >>> choose_quantiles(1000)
+    [0.1, 0.05, 0.01, 0.001]
+    """
+    wanted = _QUANTILES if quantiles is None else [check_tail(level) for level in quantiles]
+    kept = [level for level in wanted if n_scenarios >= min_sample_size(level)]
+    if len(kept) < len(wanted):
+        level = max(set(wanted) - set(kept))
+        problem = (
+            f"{n_scenarios:,} scenarios are too few for {confidence(level)} confidence, "
+            f"which takes at least {min_sample_size(level):,}."
+        )
+        if quantiles is not None or not kept:
+            raise ValueError(problem)
+        warnings.warn(f"{problem} It is left out.", SmallSampleWarning, stacklevel=2)
+    return kept
+
+
 @contextmanager
 def _timed(seconds: dict[str, float], method: str, after: str = "") -> Iterator[None]:
-    """Time a method. One that builds on another is charged for that one's work too."""
+    """Time a method, and add the time of the method `after`, whose results it uses."""
     start = time.perf_counter()
     yield
     seconds[method] = seconds.get(after, 0.0) + time.perf_counter() - start
 
 
-def _sample_parts(pnl: Floats, quantile: float) -> Floats:
+def _sample_contributions(pnl: Floats, quantile: float) -> Floats:
     """ES is split exactly, as each underlying's mean loss over the tail."""
     total = pnl.sum(axis=1)
     bound, mean = sample_tail(total, quantile)
     below, at = total < bound, total == bound
     tail = below + at * (len(total) * quantile - below.sum()) / at.sum()
-    return _parts(pnl, total, -bound, -mean, tail)
+    return _contributions(pnl, total, -bound, -mean, tail)
 
 
-def _smoothed_parts(pnl: Floats, quantile: float) -> Floats:
+def _smoothed_contributions(pnl: Floats, quantile: float) -> Floats:
     total = pnl.sum(axis=1)
     if np.ptp(total) == 0:
-        return _sample_parts(pnl, quantile)
+        return _sample_contributions(pnl, quantile)
     var, es = rockafellar_uryasev(total, quantile, kernel=True)
-    return _parts(pnl, total, var, es, ndtr((-var - total) / silverman(total)))
+    return _contributions(pnl, total, var, es, ndtr((-var - total) / silverman(total)))
 
 
-def _parts(pnl: Floats, total: Floats, var: float, es: float, tail: Floats) -> Floats:
+def _contributions(pnl: Floats, total: Floats, var: float, es: float, tail: Floats) -> Floats:
     """Each underlying's mean loss around the VaR and over the `tail` weights.
 
-    One scenario alone would be too noisy for the VaR, so its neighbours are averaged. What the
-    averages lack of the book's figure is shared by each underlying's beta to the book.
+    One scenario alone would be too noisy for the VaR, so its neighbours are averaged. The gap
+    between these means and the book's figure is shared by each underlying's beta to the book.
     """
     if np.ptp(total) == 0:
         return -np.outer(pnl.mean(axis=0), np.ones(2))
@@ -196,7 +249,7 @@ def _parts(pnl: Floats, total: Floats, var: float, es: float, tail: Floats) -> F
 def _covariance(
     market: Market, names: list[str], scenarios: pd.DataFrame, horizon: float | None
 ) -> Floats:
-    """Of the spots' simple returns."""
+    """The covariance of the spots' simple returns."""
     if horizon is None:
         spot = market.spot[names]
         spots = scenarios.rename(columns=str).reindex(columns=names).astype(float).fillna(spot)
@@ -206,7 +259,7 @@ def _covariance(
     return (market._correlations() * np.outer(widths, widths))[np.ix_(rows, rows)]
 
 
-def _learnt_greeks(
+def _gpr_greeks(
     book: Book, market: Market, scenarios: pd.DataFrame, n_points: int | Sequence[int]
 ) -> pd.DataFrame:
     """Today's delta and gamma from a process in spot alone: aged scenarios do not hold today."""

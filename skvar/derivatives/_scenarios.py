@@ -1,14 +1,12 @@
 """The columns of a scenario table, and the limits on its size."""
 
-import math
 from collections.abc import Sequence
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from skvar.core._checks import check_count
+from skvar.core._checks import check_count, check_number
 
 TRADING_DAYS = 252
 MAX_SCENARIOS = 5_000_000
@@ -16,8 +14,8 @@ MAX_CELLS = 100_000_000
 MAX_HORIZON = 10 * TRADING_DAYS
 
 
-def meaning(column: Any, underlyings: Sequence[str]) -> tuple[str | None, str]:
-    """The underlying that a column moves (None for all of them), and the factor."""
+def parse_factor(column: Any, underlyings: Sequence[str]) -> tuple[str | None, str]:
+    """The underlying that a column moves (None for all of them), and the risk factor it holds."""
     column = str(column)
     name, _, factor = column.rpartition(":")
     if column in underlyings:
@@ -32,8 +30,8 @@ def meaning(column: Any, underlyings: Sequence[str]) -> tuple[str | None, str]:
     )
 
 
-def as_frame(scenarios: Any, columns: Sequence[str]) -> pd.DataFrame:
-    """A frame from a frame, columns or rows by name, a single row, or an array of `columns`."""
+def scenario_frame(scenarios: Any, columns: Sequence[str]) -> pd.DataFrame:
+    """Scenarios as a DataFrame, from a frame, dict, list of dicts, Series or array of `columns`."""
     if isinstance(scenarios, pd.Series) and scenarios.index.isin(columns).any():
         scenarios = dict(scenarios)
     if isinstance(scenarios, dict) and all(map(np.isscalar, scenarios.values())):
@@ -56,14 +54,6 @@ def check_size(count: Any, columns: int) -> int:
     if count > limit:
         raise ValueError(f"{count:,} scenarios are past the limit of {limit:,}.")
     return count
-
-
-def check_number(value: Any, name: str, low: float, high: float = math.inf) -> float:
-    """Return a finite number from `low` to `high`."""
-    is_number = isinstance(value, Real) and not isinstance(value, bool)
-    if not (is_number and math.isfinite(value) and low <= float(value) <= high):
-        raise ValueError(f"{name} must be a number from {low:g} to {high:g}; got {value!r}.")
-    return float(value)
 
 
 def horizon_years(horizon: Any) -> float:

@@ -70,6 +70,7 @@ class BookFitDisplay(Display):
     pricer : GPRPortfolioPricer
         Fitted to a book.
     underlying : str
+        The name of one of the book's underlyings.
 
     Examples
     --------
@@ -84,13 +85,8 @@ class BookFitDisplay(Display):
         self.pricer, self.underlying = pricer, underlying
 
     def _draw(self, ax: "Axes") -> None:
-        name, pricer, book, market = (
-            self.underlying,
-            self.pricer,
-            self.pricer.book,
-            self.pricer.market,
-        )
-        points = pricer.training_points_
+        name, pricer = self.underlying, self.pricer
+        book, market, points = pricer.book, pricer.market, pricer.training_points_
         if book is None or market is None or name not in points:
             raise ValueError(f"The pricer has learnt no book with the underlying {name!r}.")
         trained = points[name]["spot"].to_numpy()

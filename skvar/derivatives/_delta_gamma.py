@@ -15,7 +15,7 @@ _SKEW_STEP = 1e-4
 
 
 def delta_normal(delta: Floats, covariance: Floats, quantile: float) -> Floats:
-    """The linear term alone."""
+    """Delta-normal: the linear term alone."""
     variances = delta * (covariance @ delta)
     if variances.sum() <= 0:
         return np.zeros((len(delta), 2))
@@ -26,11 +26,11 @@ def delta_gamma(
     delta: Floats, gamma: Floats, decay: Floats, covariance: Floats, quantile: float
 ) -> Floats:
     """Cornish-Fisher on the first three cumulants, each written as a sum over underlyings."""
-    pull, bend = covariance @ delta, gamma[:, None] * covariance
-    means = decay + np.diag(bend) / 2
-    variances = delta * pull + np.diag(bend @ bend) / 2
-    thirds = 2 * delta * (covariance @ (gamma * pull)) + gamma * pull**2
-    thirds += np.diag(bend @ bend @ bend)
+    c_delta, gamma_c = covariance @ delta, gamma[:, None] * covariance
+    means = decay + np.diag(gamma_c) / 2
+    variances = delta * c_delta + np.diag(gamma_c @ gamma_c) / 2
+    thirds = 2 * delta * (covariance @ (gamma * c_delta)) + gamma * c_delta**2
+    thirds += np.diag(gamma_c @ gamma_c @ gamma_c)
     if variances.sum() <= 0:
         return -np.outer(means, np.ones(2))
     sigma = np.sqrt(variances.sum())

@@ -125,3 +125,9 @@ def test_a_misspelt_column_of_a_frame_is_a_warning():
 def test_a_maturity_typed_in_days_is_a_warning():
     with pytest.warns(DataWarning, match="row 1: the maturity is read as 30 years.*1 more"):
         Book([option(), option(maturity=30), option(maturity=90)])
+
+
+@pytest.mark.parametrize(("text", "years"), [("A\n90\n", 10 / 252), ("A,elapsed\n90,0.5\n", 0.5)])
+def test_a_stress_table_is_aged_unless_it_has_its_own_time(text, years):
+    scenarios = read_scenarios(io.StringIO(text), market_of(), horizon=10, age=True)
+    assert scenarios["elapsed"].tolist() == [years]

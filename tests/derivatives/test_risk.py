@@ -4,8 +4,9 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import skvar
-from skvar.derivatives import Book, book_risk
-from skvar.derivatives._taylor import delta_gamma, delta_normal
+from skvar.core._exceptions import SmallSampleWarning
+from skvar.derivatives import Book, book_risk, choose_quantiles
+from skvar.derivatives._delta_gamma import delta_gamma, delta_normal
 from skvar.measures import rockafellar_uryasev
 from tests.derivatives.books import market_of, option
 
@@ -84,3 +85,14 @@ def test_a_dead_book_has_no_risk():
     book = Book([option(barrier_type="up-out", barrier=90)])
     result = book_risk(book, market_of(), market_of().simulate(200, random_state=0))
     assert (result.risk == 0).all(axis=None)
+
+
+def test_default_levels_without_a_scenario_in_the_tail_are_left_out():
+    with pytest.warns(SmallSampleWarning, match="too few for 99.9% confidence"):
+        assert choose_quantiles(999) == [0.1, 0.05, 0.01]
+
+
+@pytest.mark.parametrize(("count", "levels", "needed"), [(99, [0.01, 0.1], 100), (9, None, 10)])
+def test_too_few_scenarios_for_a_chosen_level_or_for_any_are_an_error(count, levels, needed):
+    with pytest.raises(ValueError, match=f"at least {needed}\\."):
+        choose_quantiles(count, levels)

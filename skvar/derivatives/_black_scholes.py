@@ -46,14 +46,14 @@ def european(state: State, sign: float, strike: float, maturity: float) -> Float
 
 
 def image_power(state: State) -> Any:
-    """The power of barrier / spot that weights the mirror image in `knock_out`."""
+    """The exponent of barrier / spot in the reflected term of `knock_out`."""
     return 2 * (state.rate - state.dividend_yield) / state.volatility**2 - 1
 
 
 def knock_out(
     state: State, sign: float, strike: float, maturity: float, barrier: float, side: float
 ) -> Floats:
-    """A continuously watched knock-out with no rebate, alive above (`side` 1) or below (-1).
+    """A continuously monitored knock-out with no rebate, alive above (`side` 1) or below (-1).
 
     By the method of images: the value of the payoff on the live side, less that value at the spot
     mirrored in the barrier. The formula runs on smoothly past the barrier, where the option is
@@ -61,7 +61,7 @@ def knock_out(
     """
 
     def beyond(level: float, spot: Any, log_weight: Any) -> Floats:
-        # In logs, because at a low volatility a huge weight meets a tiny probability.
+        # In logs: at a low volatility the weight overflows and the probability underflows.
         d1, d2, forward, discount = _terms(state, spot, level, maturity)
         shares = forward * np.exp(log_weight + log_ndtr(side * d1))
         return sign * (shares - strike * discount * np.exp(log_weight + log_ndtr(side * d2)))

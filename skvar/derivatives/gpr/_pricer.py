@@ -14,22 +14,18 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skvar.core._checks import check_count, check_sample
-from skvar.core._exceptions import SkvarWarning
+from skvar.core._exceptions import ExtrapolationWarning
 from skvar.core._sklearn import COUNT, StrOptions
 from skvar.core._typing import Bools, Floats
 from skvar.derivatives._book import Book
-from skvar.derivatives._box import Box
-from skvar.derivatives._likelihood import warn_if_too_stiff
 from skvar.derivatives._market import Market
-from skvar.derivatives._models import BookModel, ValueModel
 from skvar.derivatives._position import GREEKS
+from skvar.derivatives.gpr._gaussian_process import warn_of_length_scale_units
+from skvar.derivatives.gpr._surfaces import BookModel, ValueModel
+from skvar.derivatives.gpr._training_range import TrainingRange
 
 _MAX_POINTS = 1000
 _MAX_GRID = 20_000
-
-
-class ExtrapolationWarning(SkvarWarning):
-    """Some scenarios lie outside the range that a pricer was trained on."""
 
 
 class GPRPortfolioPricer(RegressorMixin, BaseEstimator):
@@ -57,6 +53,15 @@ class GPRPortfolioPricer(RegressorMixin, BaseEstimator):
     extrapolation : {"warn", "raise"}
         What a scenario outside the training range causes. After the warning it is priced exactly
         if there is a book or a pricer, and extrapolated otherwise.
+
+    References
+    ----------
+    Rasmussen, C. E. and Williams, C. K. I. (2006). Gaussian Processes for Machine Learning. MIT
+    Press. Chapters 2, 5 and 8.
+
+    De Spiegeleer, J., Madan, D. B., Reyners, S. and Schoutens, W. (2018). Machine learning for
+    quantitative finance: fast derivative pricing, hedging and fitting. Quantitative Finance,
+    18(10), 1635-1643.
 
     Examples
     --------
@@ -95,7 +100,20 @@ class GPRPortfolioPricer(RegressorMixin, BaseEstimator):
         self.extrapolation = extrapolation
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Learn `y` at `X`; without `y`, learn the book or the pricer over the range of `X`."""
+        """Learn the book or the pricer over the range of `X`, or learn the values `y`.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            A row for each scenario.
+        y : array-like, optional
+            The value in each scenario. If it is given, nothing is priced.
+
+        Returns
+        -------
+        GPRPortfolioPricer
+            This pricer, fitted.
+        """
         self._validate_params()
         if (self.book is None) != (self.market is None):
             raise ValueError("A book needs a market, and a market a book: give both or neither.")
@@ -103,7 +121,7 @@ class GPRPortfolioPricer(RegressorMixin, BaseEstimator):
             raise ValueError("Give a book or a pricer, not both.")
         kernel = deepcopy(self.kernel)
         if kernel is not None:
-            warn_if_too_stiff(kernel)
+            warn_of_length_scale_units(kernel)
         self._model: BookModel | ValueModel
         if y is not None or (self.book is None and self.pricer is None):
             if hasattr(X, "iloc") and hasattr(y, "iloc") and not X.index.equals(y.index):
@@ -116,13 +134,27 @@ class GPRPortfolioPricer(RegressorMixin, BaseEstimator):
             validate_data(self, frame.rename(columns=str), skip_check_array=True)
         else:
             X = validate_data(self, X, dtype=np.float64)
-            box = Box(X.min(axis=0), X.max(axis=0))
+            box = TrainingRange(X.min(axis=0), X.max(axis=0))
             points = box.design(self._size())
             self._model = ValueModel(points, self._call(points), self._names(), kernel, box)
         return self
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
-        """The value in each scenario, and with `return_std` its posterior standard deviation."""
+        """The value in each scenario.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            A row for each scenario.
+        return_std : bool
+            Return the uncertainty of each value as well.
+
+        Returns
+        -------
+        value : ndarray
+        std : ndarray
+            Only with `return_std`: the posterior standard deviation.
+        """
         scenarios, outside = self._read(X)
         value = sum(self._values(scenarios, outside).values())
         if not return_std:
@@ -131,24 +163,53 @@ class GPRPortfolioPricer(RegressorMixin, BaseEstimator):
         return value, np.where(outside["value"], 0.0, std) if self.pricer is not None else std
 
     def predict_by_underlying(self, X: Any) -> pd.DataFrame:
-        """As `predict`, with a column for each underlying of the book."""
+        """The value of the positions on each underlying.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            A row for each scenario.
+
+        Returns
+        -------
+        DataFrame
+            A row for each scenario, and a column for each underlying of the book.
+        """
         index = X.index if isinstance(X, pd.DataFrame) else None
         return pd.DataFrame(self._values(*self._read(X)), index)
 
     def outside(self, X: Any) -> Bools:
-        """Whether each scenario lies outside the training range in some factor."""
+        """Find the scenarios that lie outside the training range.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            A row for each scenario.
+
+        Returns
+        -------
+        ndarray of bool
+            True where at least one factor is outside its range.
+        """
         return np.logical_or.reduce(list(self._locate(X)[1].values()))
 
     def greeks(self, scenario: Any = None) -> pd.DataFrame:
-        """`delta`, `gamma` and `vega` by underlying: per unit of spot and per 1.00 of volatility.
+        """The Greeks of the learnt value.
 
-        With a book, `scenario` is today by default, and a Greek that the process cannot know
-        comes from bumped exact prices: vega if volatility never moved; all three if the training
-        range holds an exercise boundary, or does not hold the scenario (a pricer trained on aged
-        scenarios has not seen today).
+        With a book, a Greek that the process cannot know comes from exact prices. That is vega if
+        volatility never moved. It is all three if the training range holds an exercise boundary, or
+        does not hold the scenario: a pricer trained on aged scenarios has not seen today.
 
-        Without a book, `scenario` is one row of `X`, as a dict, Series or frame. Each column is
-        taken as a spot, except `rate`, `elapsed`, `NAME:rate` and `NAME:volatility`.
+        Parameters
+        ----------
+        scenario : dict, Series or DataFrame, optional
+            One row of `X`. With a book, the default is today. Without a book, each column is taken
+            as a spot, except `rate`, `elapsed`, `NAME:rate` and `NAME:volatility`.
+
+        Returns
+        -------
+        DataFrame
+            `delta`, `gamma` and `vega` by underlying: per unit of spot, and per 1.00 of volatility.
         """
         check_is_fitted(self)
         if isinstance(scenario, dict | pd.Series):
@@ -164,7 +225,14 @@ class GPRPortfolioPricer(RegressorMixin, BaseEstimator):
         return pd.DataFrame.from_dict(rows, "index", columns=list(GREEKS)).rename_axis("underlying")
 
     def check(self, X: Any, n_worst: int = 100) -> pd.Series:
-        """Price exactly the `n_worst` scenarios of lowest predicted value.
+        """Compare the learnt value with exact prices in the worst scenarios.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            A row for each scenario.
+        n_worst : int
+            How many scenarios to price exactly: those with the lowest predicted value.
 
         Returns
         -------
@@ -237,9 +305,10 @@ class GPRPortfolioPricer(RegressorMixin, BaseEstimator):
         scenarios, outside = self._locate(X)
         beyond = np.logical_or.reduce(list(outside.values()))
         if beyond.any():
+            why = self._model.why_outside(scenarios, outside, int(beyond.argmax()))
             message = (
                 f"{beyond.sum():,} of {len(beyond):,} scenarios lie outside the training range; "
-                f"in the first, {self._model.excess(scenarios, outside, int(beyond.argmax()))}."
+                f"in the first, {why}."
             )
             if self.extrapolation == "raise":
                 raise ValueError(f"{message} Fit on scenarios that cover them.")

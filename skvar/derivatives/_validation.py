@@ -1,4 +1,4 @@
-"""Checks on the columns of a book, market or scenario table, which name the row at fault."""
+"""Checks on books, markets, scenarios and correlation matrices. Errors name the row at fault."""
 
 import warnings
 from collections.abc import Collection, Sequence
@@ -12,6 +12,7 @@ from skvar.core._exceptions import DataWarning
 from skvar.core._typing import Bools, Floats
 
 MAX_VOLATILITY = 5.0
+_TOLERANCE = 1e-8
 _AS_FRACTION = "write 40% as 0.4"
 # For each quantity: the open lower limit, the closed upper limit, and the rule in words.
 _LIMITS = {
@@ -24,7 +25,7 @@ _LIMITS = {
 
 
 def warn_of_ignored(source: str, columns: Sequence[Any], known: Collection[str]) -> None:
-    """Name the columns that are left out: one that is misspelt would change a price."""
+    """Warn of unknown columns, since a misspelt one would silently change a price."""
     if columns:
         warnings.warn(
             f"{source}: ignored the columns {columns}. Those known are {', '.join(known)}.",
@@ -34,7 +35,7 @@ def warn_of_ignored(source: str, columns: Sequence[Any], known: Collection[str])
 
 
 class Cells:
-    """A table, with the words that point to each row: by default "the book, row 3"."""
+    """The cells of a table, read with checks. An error starts with its place: "the book, row 3"."""
 
     def __init__(self, frame: Any, name: str, labels: Sequence[str] | None = None) -> None:
         self.frame, self.name, self._labels = pd.DataFrame(frame), name, labels
@@ -60,8 +61,8 @@ class Cells:
         known = [*required, *optional]
         warn_of_ignored(self.name, [column for column in self.frame if column not in known], known)
 
-    def doubt(self, odd: Bools, problem: str, values: Any) -> None:
-        """As `refuse`, but a warning."""
+    def warn(self, odd: Bools, problem: str, values: Any) -> None:
+        """Warn of the first odd row, and count the others. The arguments are those of `refuse`."""
         if odd.any():
             others = f" Rows like it: {odd.sum() - 1:,} more." if odd.sum() > 1 else ""
             warnings.warn(self._first(odd, problem, values) + others, DataWarning, stacklevel=4)
@@ -106,3 +107,53 @@ class Cells:
             self.refuse(np.isnan(values), f"{column} is missing (NaN)")
             self.refuse((values <= low) | (values > high), f"{column} is {{}}, but {rule}", values)
         return values
+
+
+def check_correlation(matrix: Any, names: Sequence[str], source: str = "The matrix") -> Floats:
+    """A true correlation matrix in the order of `names`. A frame may hold only one triangle."""
+    if isinstance(matrix, pd.DataFrame):
+        matrix = _select(matrix.rename(index=str, columns=str), names, source)
+    try:
+        values = np.array(matrix, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{source} is no correlation matrix: {error}") from None
+    if values.shape != (len(names), len(names)):
+        raise ValueError(
+            f"{source} is no correlation matrix of {len(names)} underlyings: "
+            f"its shape is {values.shape}."
+        )
+    values = np.where(np.isnan(values), values.T, values)
+    faults = {
+        "is missing": np.isnan(values),
+        "is {0:g}, not 1": np.diag(np.abs(np.diag(values) - 1) > _TOLERANCE),
+        "is {0:g}, outside -1 to 1": np.abs(values) > 1 + _TOLERANCE,
+        "is {0:g} one way and {1:g} the other, so it is not symmetric": ~np.isclose(
+            values, values.T, rtol=0, atol=_TOLERANCE
+        ),
+    }
+    for fault, where in faults.items():
+        if where.any():
+            i, j = np.argwhere(where)[0]
+            raise ValueError(
+                f"{source} is no correlation matrix: the entry for {names[i]} and {names[j]} "
+                f"{fault.format(values[i, j], values[j, i])}."
+            )
+    variances, mixes = np.linalg.eigh(values)
+    if variances[0] < -_TOLERANCE:
+        culprits = [names[i] for i in sorted(np.argsort(-np.abs(mixes[:, 0]))[:3])]
+        raise ValueError(
+            f"{source} is no correlation matrix: it is not positive semi-definite (its smallest "
+            f"eigenvalue is {variances[0]:.3g}). Look first at {', '.join(culprits)}."
+        )
+    return (values + values.T) / 2
+
+
+def _select(frame: pd.DataFrame, names: Sequence[str], source: str) -> pd.DataFrame:
+    for axis, labels in (("row", list(frame.index)), ("column", list(frame.columns))):
+        for name in names:
+            if (count := labels.count(name)) != 1:
+                raise ValueError(
+                    f"{source} is no correlation matrix of this market: "
+                    f"it has {count or 'no'} {axis}s for {name!r}."
+                )
+    return frame.loc[list(names), list(names)]

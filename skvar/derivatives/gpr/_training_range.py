@@ -7,16 +7,16 @@ import numpy as np
 
 from skvar.core._typing import Bools, Floats
 
-# The step of a finite difference, as a share of a factor's range. A process has large weights of
-# both signs, and at a smaller step their rounding shows in gamma.
+# The step of a finite difference, as a share of a factor's range. With a smaller step, rounding
+# errors in the process's large weights would show in gamma.
 STEP = 1 / 150
-# Training points for each of `n_points`, with one, two, three, and more factors that move.
+# `n_points` is multiplied by these when one, two, three, or more factors move.
 _DENSITY = (1, 6, 10, 15)
-# 0 spaces points evenly; 1 crowds them at the ends, where interpolation errs most, as Chebyshev's.
+# 0 spaces points evenly. 1 gives Chebyshev's: denser at the ends, where interpolation errs most.
 _CROWDING = 0.7
 
 
-class Box:
+class TrainingRange:
     """A low and a high end for each factor. A factor whose ends are equal does not move."""
 
     def __init__(self, low: Floats, high: Floats) -> None:
@@ -32,14 +32,14 @@ class Box:
         return points
 
     def outside(self, columns: Sequence[Floats]) -> Bools:
-        """Which rows leave the box by more than rounding."""
+        """Which rows leave the range by more than rounding."""
         result = np.zeros(len(columns[0]), dtype=bool)
         for factor, column in enumerate(columns):
             result |= self._leaves(factor, column)
         return result
 
-    def first_excess(self, row: Sequence[Any]) -> int:
-        """The first factor in which a row leaves the box."""
+    def first_outside(self, row: Sequence[Any]) -> int:
+        """The first factor in which a row leaves the range."""
         return next(factor for factor, x in enumerate(row) if self._leaves(factor, x).any())
 
     def _leaves(self, factor: int, column: Floats) -> Bools:
@@ -53,7 +53,7 @@ class Box:
         if factors == 0:
             return self.low[None]
         if not isinstance(n_points, Sequence):
-            even = _scatter(n_points, factors)
+            even = _halton_points(n_points, factors)
         elif len(n_points) == factors:
             axes = np.meshgrid(*(np.linspace(-1, 1, size) for size in n_points), indexing="ij")
             even = np.column_stack([axis.ravel() for axis in axes])
@@ -68,13 +68,13 @@ class Box:
         return points
 
 
-def excess_in_words(factor: str, value: float, low: float, high: float) -> str:
+def outside_message(factor: str, value: float, low: float, high: float) -> str:
     """How a factor leaves its range."""
     trained = f"always {low:g}" if low == high else f"from {low:g} to {high:g}"
     return f"{factor} is {value:g}, and in training it was {trained}"
 
 
-def _scatter(n_points: int, factors: int) -> Floats:
+def _halton_points(n_points: int, factors: int) -> Floats:
     """Points in [-1, 1]: the corners, then a Halton sequence."""
     if factors == 1:
         return np.linspace(-1, 1, n_points)[:, None]
