@@ -196,7 +196,7 @@ def _write(args: argparse.Namespace, report: "BookReport") -> str | None:
 def _log(args: argparse.Namespace, report: "BookReport") -> dict[str, Any]:
     if not (args.log or args.register or args.name or args.store):
         return {"run_id": None, "model_uri": None}
-    from skvar.experiments._book import log_book
+    from skvar.experiments import log_book
 
     settings = {name: getattr(args, name) for name in ("horizon", "points", "seed")}
     settings |= {"scenarios": len(report.scenarios), "aged": "elapsed" in report.scenarios}

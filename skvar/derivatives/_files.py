@@ -9,7 +9,10 @@ import numpy as np
 import pandas as pd
 
 from skvar.core._typing import Floats
-from skvar.data._table import ReadOptions, Source, Table, read_table
+from skvar.data._headings import read_financial_table
+from skvar.data.table._options import ReadOptions
+from skvar.data.table._source import Source
+from skvar.data.table._table import Table
 from skvar.derivatives._book import MAX_MATURITY, Book
 from skvar.derivatives._market import Market
 from skvar.derivatives._scenarios import horizon_years, parse_factor
@@ -61,7 +64,7 @@ def read_book(path: Source, *, options: ReadOptions | None = None) -> Book:
     >>> read_book(io.StringIO("underlying,type,strike,maturity,quantity\\nA,put,95,0.5,-10"))
     <Book of 1 positions on 1 underlyings>
     """
-    table = read_table(path, options)
+    table = read_financial_table(path, options)
     columns = _columns(table, _BOOK, required=("underlying", "type", "quantity"))
     cells = {
         name: _maturities(table, column) if name == "maturity" else _cells(table, name, column)
@@ -96,7 +99,7 @@ def read_market(
     >>> read_market(io.StringIO("underlying,spot,volatility,rate\\nA,100,30%,2%")).underlyings
     ['A']
     """
-    table = read_table(path, options)
+    table = read_financial_table(path, options)
     columns = _columns(table, _MARKET, required=("underlying", "spot", "volatility", "rate"))
     dated = columns.pop("date", None)
     if dated and as_of is None:
@@ -106,7 +109,7 @@ def read_market(
     if isinstance(correlation, pd.DataFrame | np.ndarray | list | tuple):
         market._correlation = check_correlation(correlation, market.underlyings)
     elif correlation is not None:
-        market._correlation = _read_correlation(read_table(correlation, options), market)
+        market._correlation = _read_correlation(read_financial_table(correlation, options), market)
     return market
 
 
@@ -141,7 +144,7 @@ def read_scenarios(
     DataFrame
         A row for each scenario, and a column of levels for each factor that moves.
     """
-    table = read_table(path, options)
+    table = read_financial_table(path, options)
     label, factors = _scenario_columns(table, market.underlyings)
     numbers = {f: _numbers_or_blanks(table, column, "no move") for f, column in factors.items()}
     cells = Cells(numbers, table.name, _labels(table))

@@ -90,8 +90,7 @@ def test_bad_input_is_one_message(capsys, options, message):
 
 @pytest.mark.slow
 def test_the_registered_pricer_serves_values(capsys):
-    from skvar.experiments._mlflow import mlflow
-    from skvar.experiments._store import open_store
+    from skvar.experiments.tracking._store import mlflow, open_store
 
     result = run(capsys, "book.csv market.csv --no-ageing --register --name desk --store store")
     assert result["model_uri"] == "models:/desk@champion"
