@@ -18,7 +18,7 @@ from sklearn.utils.estimator_checks import check_estimator
 import skvar
 from skvar.core._base import RiskEstimator
 from skvar.core._reach import configured
-from skvar.models._members import Wrapper
+from skvar.models._wrappers import Wrapper
 from tests.support import garch_returns
 
 CLASSES = [

@@ -12,12 +12,13 @@ from skvar.measures._pareto import (
     ParetoTail,
     extreme_expectile,
     extreme_expectile_shortfall,
+    hill,
+    mean_excess,
     peaks_over_threshold,
     weissman,
 )
 from skvar.measures._rockafellar import rockafellar_uryasev
 from skvar.measures._sample import expected_shortfall, value_at_risk
-from skvar.measures._tails import hill, mean_excess
 
 __all__ = [
     "ParetoTail",

@@ -1,12 +1,21 @@
-"""Expectiles of samples and distributions, and the risk measures built on them."""
+"""Expectiles of samples and distributions, and the risk measures built on them.
 
+An expectile needs only the probability and the mean excess on each side of a point. The
+`Distribution` classes give these for a sample and for a SciPy distribution alike.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from skvar.core._checks import check_quantile
+from skvar.core._checks import check_quantile, check_sample
 from skvar.core._typing import Floats
-from skvar.measures._laws import Continuous, Discrete, Law, Sample, as_law, outward_integral
+from skvar.measures._sample import sample_tail
+
+_MOST_ATOMS = 10**7
 
 
 def expectile(x: Any, level: float = 0.5) -> float:
@@ -29,7 +38,7 @@ def expectile(x: Any, level: float = 0.5) -> float:
     >>> round(expectile(stats.norm(), 0.01), 5)
     -1.71744
     """
-    return law_expectile(as_law(x), check_quantile(level, "level"))
+    return _solve_expectile(as_distribution(x), check_quantile(level, "level"))
 
 
 def expectile_level(x: Any, quantile: float) -> float:
@@ -41,8 +50,8 @@ def expectile_level(x: Any, quantile: float) -> float:
     >>> round(expectile_level(stats.norm(), 0.01), 5)
     0.00145
     """
-    law = as_law(x)
-    return _level_at(law, law.quantile(check_quantile(quantile)))
+    dist = as_distribution(x)
+    return _level_at(dist, dist.quantile(check_quantile(quantile)))
 
 
 def quantile_level(x: Any, level: float) -> float:
@@ -54,8 +63,8 @@ def quantile_level(x: Any, level: float) -> float:
     >>> round(quantile_level(stats.norm(), 0.01), 4)
     0.0429
     """
-    law = as_law(x)
-    return law.below(law_expectile(law, check_quantile(level, "level")))[0]
+    dist = as_distribution(x)
+    return dist.below(_solve_expectile(dist, check_quantile(level, "level")))[0]
 
 
 def expectile_var(x: Any, level: float) -> float:
@@ -68,7 +77,7 @@ def expectile_var(x: Any, level: float) -> float:
     >>> expectile_var([-10, 0], 0.25)
     7.5
     """
-    return 0.0 - law_expectile(as_law(x), check_tail_level(level))
+    return 0.0 - _solve_expectile(as_distribution(x), check_tail_level(level))
 
 
 def expectile_shortfall(x: Any, level: float) -> float:
@@ -82,20 +91,10 @@ def expectile_shortfall(x: Any, level: float) -> float:
     >>> expectile_shortfall([-10, 0], 0.25)
     8.75
     """
-    law, level = as_law(x), check_tail_level(level)
-    bound = law_expectile(law, level)
-    # By parts, the area under the expectiles becomes an area under their levels.
-    if isinstance(law, Sample):
-        values = np.sort(law.values[law.values < bound])
-        area = _level_area(values, np.arange(1, len(values) + 1) / len(law.values), law.mean, bound)
-    elif isinstance(law, Discrete):
-        values = law.atoms(bound)
-        area = _level_area(values, law.source.cdf(values), law.mean, bound)
-    else:
-        assert isinstance(law, Continuous)
-        mark = law_expectile(law, level / 2)
-        area = outward_integral(lambda point: _level_at(law, point), bound, mark, law.lowest)
-    return area / level - bound
+    dist, level = as_distribution(x), check_tail_level(level)
+    bound = _solve_expectile(dist, level)
+    # Integration by parts turns the integral of the expectiles into one of their levels.
+    return dist.level_area(bound, level) / level - bound
 
 
 def check_tail_level(level: Any) -> float:
@@ -108,13 +107,165 @@ def check_tail_level(level: Any) -> float:
     return float(level)
 
 
-def law_expectile(law: Law, level: float) -> float:
-    """Newton's method from the mean. It never overshoots, and on a sample it ends exactly."""
-    side, small, sign = (law.below, level, -1) if level <= 0.5 else (law.above, 1 - level, 1)
-    point = law.mean
+class Distribution(ABC):
+    """A distribution with a finite mean."""
+
+    mean: float
+
+    @abstractmethod
+    def quantile(self, level: float) -> float:
+        """The least value at which the distribution function reaches `level`."""
+
+    @abstractmethod
+    def below(self, point: float) -> tuple[float, float]:
+        """P(X <= point) and E[(point - X)₊]."""
+
+    @abstractmethod
+    def level_area(self, bound: float, level: float) -> float:
+        """The integral of `_level_at` up to `bound`, which is the expectile at `level`."""
+
+    def above(self, point: float) -> tuple[float, float]:
+        """P(X > point) and E[(X - point)₊]."""
+        mass, excess = self.below(point)
+        return 1 - mass, excess + self.mean - point
+
+
+class Sample(Distribution):
+    """A sample: each value is equally likely."""
+
+    def __init__(self, values: Floats) -> None:
+        self.values = values
+        # The mean of equal values can round to outside their range.
+        self.mean = float(np.clip(values.mean(), values.min(), values.max()))
+
+    def quantile(self, level: float) -> float:
+        return sample_tail(self.values, level)[0]
+
+    def below(self, point: float) -> tuple[float, float]:
+        gaps = point - self.values[self.values <= point]
+        return len(gaps) / len(self.values), float(gaps.sum()) / len(self.values)
+
+    def above(self, point: float) -> tuple[float, float]:
+        gaps = self.values[self.values > point] - point
+        return len(gaps) / len(self.values), float(gaps.sum()) / len(self.values)
+
+    def level_area(self, bound: float, level: float) -> float:
+        values = np.sort(self.values[self.values < bound])
+        cdf = np.arange(1, len(values) + 1) / len(self.values)
+        return _stepwise_level_area(values, cdf, self.mean, bound)
+
+
+class Continuous(Distribution):
+    """A SciPy distribution, of the classic interface or the newer one."""
+
+    def __init__(self, source: Any) -> None:
+        self.source = source
+        names = ("ppf", "sf", "isf") if hasattr(source, "ppf") else ("icdf", "ccdf", "iccdf")
+        self.ppf, self.sf, self.isf = (getattr(source, name) for name in names)
+        try:
+            mean = source.mean()
+        except TypeError:
+            raise ValueError(
+                "The distribution lacks its parameters: write scipy.stats.t(5), not scipy.stats.t."
+            ) from None
+        if np.ndim(mean) > 0:
+            raise ValueError("Give one distribution, not an array of them.")
+        if not np.isfinite(mean):
+            raise ValueError(
+                "The distribution has no finite mean, so it has no expectiles: its tail is too "
+                "heavy, or its parameters are not valid."
+            )
+        self.mean = float(mean)
+        self.lowest, self.highest = map(float, source.support())
+
+    def quantile(self, level: float) -> float:
+        return float(self.ppf(level))
+
+    def below(self, point: float) -> tuple[float, float]:
+        mass = float(self.source.cdf(point))
+        return mass, _outward_integral(self.source.cdf, point, self.ppf(mass / 2), self.lowest)
+
+    def above(self, point: float) -> tuple[float, float]:
+        mass = float(self.sf(point))
+        return mass, _outward_integral(self.sf, point, self.isf(mass / 2), self.highest)
+
+    def level_area(self, bound: float, level: float) -> float:
+        mark = _solve_expectile(self, level / 2)
+        return _outward_integral(lambda point: _level_at(self, point), bound, mark, self.lowest)
+
+
+class Discrete(Continuous):
+    """A SciPy distribution on a lattice, or on listed values."""
+
+    def atoms(self, point: float) -> Floats:
+        """The values up to `point` whose probability is not negligible."""
+        listed = getattr(getattr(self.source, "dist", self.source), "xk", None)
+        if listed is not None:
+            values = listed - listed[0] + self.lowest
+            return values[values <= point]
+        first = self.quantile(1e-30)
+        if not point - first < _MOST_ATOMS:
+            raise ValueError(f"The distribution has over {_MOST_ATOMS:,} values below {point:g}.")
+        return first + np.arange(math.floor(point - first) + 1, dtype=np.float64)
+
+    def below(self, point: float) -> tuple[float, float]:
+        values = self.atoms(point)
+        steps = self.source.cdf(values) @ np.diff(values, append=point)
+        return float(self.source.cdf(values[-1] if len(values) else point)), float(steps)
+
+    def level_area(self, bound: float, level: float) -> float:
+        values = self.atoms(bound)
+        return _stepwise_level_area(values, self.source.cdf(values), self.mean, bound)
+
+    above = Distribution.above
+
+
+def _outward_integral(
+    function: Callable[[float], Any], start: float, mark: Any, end: float
+) -> float:
+    """The area under a function from `start` to `end`, given a `mark` where it has about halved.
+
+    Distance is counted in steps from `start` to `mark`, so the units of the data do not matter.
+    """
+    from scipy.integrate import quad
+
+    step = float(mark) - start
+    if not (np.isfinite(step) and step != 0 and (end - start) / step > 0):
+        return 0.0
+    reach = (end - start) / step
+    with np.errstate(all="ignore"):
+        area, error, *_ = quad(
+            lambda count: function(start + step * count),
+            0,
+            reach if reach < 100 else np.inf,
+            epsabs=0,
+            epsrel=1e-11,
+            limit=200,
+            full_output=True,  # otherwise quad warns when it just misses that precision
+        )
+    if not error <= 1e-4 * area:
+        raise ValueError(
+            f"The distribution cannot be integrated accurately beyond {start:g}. "
+            "Pass a large sample of it instead."
+        )
+    return abs(step) * area
+
+
+def as_distribution(x: Any) -> Distribution:
+    """Read a sample or a SciPy distribution."""
+    if not (hasattr(type(x), "cdf") and hasattr(x, "support")):
+        return Sample(check_sample(x))
+    dist = Continuous(x)
+    return Discrete(x) if hasattr(x, "pmf") and x.pmf(dist.quantile(0.5)) > 0 else dist
+
+
+def _solve_expectile(dist: Distribution, level: float) -> float:
+    """The expectile, by Newton's method from the mean. On a sample the result is exact."""
+    side, small, sign = (dist.below, level, -1) if level <= 0.5 else (dist.above, 1 - level, 1)
+    point = dist.mean
     for _ in range(1000):
         mass, excess = side(point)
-        distance = abs(point - law.mean)
+        distance = abs(point - dist.mean)
         step = ((1 - 2 * small) * excess - small * distance) / ((1 - 2 * small) * mass + small)
         if step <= 1e-14 * distance or point + sign * step == point:
             return point
@@ -122,17 +273,17 @@ def law_expectile(law: Law, level: float) -> float:
     raise ValueError(f"Found no expectile at level={level:g}: the tail is too heavy to integrate.")
 
 
-def _level_at(law: Law, point: float) -> float:
+def _level_at(dist: Distribution, point: float) -> float:
     """The level at which `point` is the expectile."""
-    excess = (law.below if point <= law.mean else law.above)(point)[1]
-    spread = 2 * excess + abs(point - law.mean)
+    excess = (dist.below if point <= dist.mean else dist.above)(point)[1]
+    spread = 2 * excess + abs(point - dist.mean)
     if spread == 0:
         return 0.5
-    return excess / spread if point <= law.mean else 1 - excess / spread
+    return excess / spread if point <= dist.mean else 1 - excess / spread
 
 
-def _level_area(values: Floats, cdf: Floats, mean: float, bound: float) -> float:
-    """The exact integral of `_level_at` up to `bound`: a ratio of two lines between atoms."""
+def _stepwise_level_area(values: Floats, cdf: Floats, mean: float, bound: float) -> float:
+    """`level_area` in closed form: between two values, the level is a ratio of linear functions."""
     width = np.diff(values, append=bound)
     excess = np.cumsum(cdf * width) - cdf * width
     spread = 2 * excess + mean - values

@@ -10,6 +10,7 @@ from scipy import special
 
 from skvar.core._checks import check_choice, check_count, check_quantile, check_sample, check_tail
 from skvar.core._exceptions import SmallSampleWarning
+from skvar.core._levels import min_sample_size
 from skvar.core._typing import Floats
 from skvar.measures._sample import tail_rank
 
@@ -99,7 +100,7 @@ def _check_tail_count(count: int, quantile: float) -> None:
     if rank < 2:
         raise ValueError(
             f"An interval needs more than one value in the tail: at quantile={quantile:g} that is "
-            f"over {1 / quantile:.0f} values; got {count}."
+            f"over {min_sample_size(quantile)} values; got {count}."
         )
     if rank < _FEWEST_IN_TAIL:
         warnings.warn(

@@ -7,11 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, special
 
-from skvar.core._checks import check_sample, check_tail
+from skvar.core._checks import check_number, check_sample, check_tail
 from skvar.core._typing import Floats
-from skvar.measures._arguments import check_positive
-from skvar.measures._risk import risk_pair
-from skvar.measures._sample import sample_tail
+from skvar.measures._sample import risk_pair, sample_tail
 
 
 def rockafellar_uryasev(
@@ -52,7 +50,7 @@ def rockafellar_uryasev(
     if bandwidth is not None and not kernel:
         raise ValueError("bandwidth belongs to the kernel density: pass kernel=True with it.")
     if bandwidth is not None:
-        bound, mean = _smoothed_tail(sample, level, check_positive(bandwidth, "bandwidth"))
+        bound, mean = _smoothed_tail(sample, level, check_number(bandwidth, "bandwidth", above=0))
     elif kernel and np.ptp(sample) > 0:
         bound, mean = _smoothed_tail(sample, level, silverman(sample))
     else:

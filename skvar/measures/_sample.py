@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from skvar.core._checks import check_sample, check_tail
 from skvar.core._typing import Floats
@@ -49,3 +50,9 @@ def expected_shortfall(x: Any, quantile: float = 0.01) -> float:
     3.8
     """
     return 0.0 - sample_tail(check_sample(x), check_tail(quantile))[1]
+
+
+def risk_pair(var: float, es: float) -> pd.Series:
+    """`VaR` and `ES`, to be read by name or unpacked."""
+    # Adding zero avoids -0.0; the maximum absorbs rounding in a flat tail.
+    return pd.Series({"VaR": var + 0.0, "ES": max(es, var) + 0.0}, dtype=float)

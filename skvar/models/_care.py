@@ -11,10 +11,9 @@ from skvar.core._smoothing import memory_of, root_mean_square
 from skvar.core._typing import Floats
 from skvar.measures._expectiles import expectile
 from skvar.measures._sample import sample_tail
-from skvar.models._taylor import fit_taylor, require_lower_tail, taylor_tail_mean
-from skvar.solvers._autoregression import START_ROWS
+from skvar.models._expectile_es import expectile_tail_mean, fit_expectile_es, require_lower_tail
 from skvar.solvers._care import Recursion
-from skvar.solvers._caviar import autoregressive_var
+from skvar.solvers._caviar import START_ROWS, autoregressive_var
 
 
 class CARE(ReturnsEstimator):
@@ -91,7 +90,7 @@ class CARE(ReturnsEstimator):
 
         fitted, self._mean = self._expectiles(rows.returns), float(y.mean())
         share = self.quantile if self.expectile is None else float(np.mean(y < fitted))
-        self._shortfall = fit_taylor(y - fitted, self._mean - fitted, share)
+        self._shortfall = fit_expectile_es(y - fitted, self._mean - fitted, share)
 
     def _fit_lower(self, returns: Floats, y: Floats, level: float) -> float:
         """Fit the lower tail of unit-scale data, and return the expectile level."""
@@ -117,4 +116,4 @@ class CARE(ReturnsEstimator):
     def _predict_tail(self, rows: Rows) -> tuple[Floats, Floats]:
         require_lower_tail(self.expectile)
         predicted = self._predict_quantile(rows)
-        return predicted, taylor_tail_mean(self._shortfall, predicted, self._mean)
+        return predicted, expectile_tail_mean(self._shortfall, predicted, self._mean)

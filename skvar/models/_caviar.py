@@ -12,10 +12,15 @@ from skvar.core._sklearn import POSITIVE, Interval, Real, StrOptions
 from skvar.core._smoothing import memory_of, root_mean_square
 from skvar.core._typing import Floats
 from skvar.measures._sample import sample_tail
-from skvar.models._shortfall import fit_shortfall, tail_mean
-from skvar.models._summary import Summary, summarise
-from skvar.solvers._autoregression import START_ROWS
-from skvar.solvers._caviar import adaptive_var, autoregressive_var, fit_adaptive, fit_autoregressive
+from skvar.models._inference import Summary, summarise
+from skvar.models._quantile_es import fit_quantile_es, quantile_tail_mean
+from skvar.solvers._caviar import (
+    START_ROWS,
+    adaptive_var,
+    autoregressive_var,
+    fit_adaptive,
+    fit_autoregressive,
+)
 
 # The coefficients' names, and the power of the data's unit that each carries.
 _COEFFICIENTS = {
@@ -120,7 +125,7 @@ class CAViaR(ReturnsEstimator):
             self._multiple = sample_tail(y / self._size(fitted), self.quantile)[0]
             fitted = self._rescaled(fitted)
         self._target = y.copy()
-        self._shortfall = fit_shortfall(y, fitted, self.quantile)
+        self._shortfall = fit_quantile_es(y, fitted, self.quantile)
         first = returns[:1] + self._start * self._unit if self.horizon == 1 else np.empty(0)
         self.objective_ = float(pinball(np.append(first, y - fitted), self.quantile).sum())
 
@@ -167,4 +172,4 @@ class CAViaR(ReturnsEstimator):
         memory = 0.99 if self.specification == "adaptive" else min(self.coef_[1], 0.99)
         returns = self._returns(rows, memory_of(memory))
         predicted = self._rescaled(self._quantiles(returns, self.coef_)[-len(rows) :])
-        return predicted, tail_mean(self._shortfall, predicted)
+        return predicted, quantile_tail_mean(self._shortfall, predicted)

@@ -1,16 +1,17 @@
-"""Adaptive conformal recalibration."""
+"""Adaptive conformal recalibration of another model's VaR and ES."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from skvar.core._guards import forward_sums
+from skvar.core._jit import kernel
 from skvar.core._reach import configured
 from skvar.core._rows import Rows
 from skvar.core._sklearn import FRACTION
 from skvar.core._typing import Floats
-from skvar.models._members import Wrapper, held_out_quantiles, member_tail
-from skvar.solvers._conformal import widening
+from skvar.models._wrappers import Wrapper, held_out_quantiles, member_tail
 
 
 class ConformalVaR(Wrapper):
@@ -88,3 +89,19 @@ class ConformalVaR(Wrapper):
         tail = member_tail(self.estimator_, rows)
         bound, mean = tail - self._shares(rows, tail[0]) * self._size(tail)
         return bound, mean
+
+
+@kernel
+def widening(margins: Floats, count: int, delay: int, quantile: float, rate: float) -> Floats:
+    """The share by which to widen each of `count` forecasts.
+
+    `margins[t]` is the widening that forecast t would have needed, known `delay` rows later; NaN
+    teaches nothing. The logarithm of 1 + share rises by rate (1 - quantile) after an exception and
+    falls by rate * quantile otherwise.
+    """
+    shares, level = np.empty(count), 0.0
+    for t in range(count):
+        if t >= delay and not math.isnan(margins[t - delay]):
+            level += rate * ((margins[t - delay] > shares[t - delay]) - quantile)
+        shares[t] = math.expm1(level)
+    return shares

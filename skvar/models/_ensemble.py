@@ -15,8 +15,8 @@ from skvar.core._sklearn import COUNT, StrOptions
 from skvar.core._typing import Floats
 from skvar.models._caviar import CAViaR
 from skvar.models._garch import GARCHVaR
-from skvar.models._members import held_out_quantiles, member_for, member_tail
 from skvar.models._pooled import PooledVaR
+from skvar.models._wrappers import held_out_quantiles, member_for, member_tail
 
 _DEFAULT_WEIGHTS = (0.6, 0.2, 0.2)
 

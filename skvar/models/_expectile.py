@@ -1,20 +1,17 @@
 """Linear expectile regression."""
 
-from typing import Any, Self
-
 import numpy as np
 
-from skvar.core._base import RiskEstimator
 from skvar.core._rows import Rows
 from skvar.core._sklearn import FRACTION, NON_NEGATIVE
 from skvar.core._typing import Floats
 from skvar.measures._sample import sample_tail
-from skvar.models._taylor import fit_taylor, require_lower_tail, taylor_tail_mean
-from skvar.models._weights import weighted_rows
+from skvar.models._expectile_es import expectile_tail_mean, fit_expectile_es, require_lower_tail
+from skvar.models._regression import WeightedRegressor
 from skvar.solvers._expectile import fit_expectile, matching_level
 
 
-class ExpectileRegressor(RiskEstimator):
+class ExpectileRegressor(WeightedRegressor):
     """Asymmetric least squares (Newey and Powell, 1987), as a model of VaR and ES.
 
     The expectile level is chosen so that a share `quantile` of the training outcomes falls below
@@ -51,7 +48,7 @@ class ExpectileRegressor(RiskEstimator):
     """
 
     _parameter_constraints = {
-        **RiskEstimator._parameter_constraints,
+        **WeightedRegressor._parameter_constraints,
         "expectile": [FRACTION, None],
         "l2": [NON_NEGATIVE],
     }
@@ -63,22 +60,19 @@ class ExpectileRegressor(RiskEstimator):
         self.expectile = expectile
         self.l2 = l2
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Fit to any features `X` and the outcomes `y` that follow them."""
-        values, target, weights = weighted_rows(*self._start_fit(X, y), sample_weight)
-        problem = _Problem(values, target, weights, self.l2)
+    def _fit(self, X: Floats, y: Floats, weights: Floats) -> None:
+        problem = _Problem(X, y, weights, self.l2)
         self.mean_intercept_, self.mean_coef_ = problem.line(0.5)
         self.expectile_ = float(
             self.expectile
             or matching_level(lambda level: problem.margin(level, self.quantile), self.quantile)
         )
         self.intercept_, self.coef_ = problem.line(self.expectile_)
-        fitted, mean = self._lines(values)
+        fitted, mean = self._lines(X)
         share = self.quantile
         if self.expectile is not None:
-            share = float(np.average(target < fitted, weights=weights))
-        self.shortfall_ = fit_taylor(target - fitted, mean - fitted, share, weights)
-        return self
+            share = float(np.average(y < fitted, weights=weights))
+        self.shortfall_ = fit_expectile_es(y - fitted, mean - fitted, share, weights)
 
     def _lines(self, X: Floats) -> tuple[Floats, Floats]:
         return X @ self.coef_ + self.intercept_, X @ self.mean_coef_ + self.mean_intercept_
@@ -89,7 +83,7 @@ class ExpectileRegressor(RiskEstimator):
     def _predict_tail(self, rows: Rows) -> tuple[Floats, Floats]:
         require_lower_tail(self.expectile)
         fitted, mean = self._lines(rows.values)
-        return fitted, taylor_tail_mean(self.shortfall_, fitted, mean)
+        return fitted, expectile_tail_mean(self.shortfall_, fitted, mean)
 
 
 def _standardised(values: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:

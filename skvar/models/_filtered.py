@@ -9,8 +9,8 @@ from skvar.core._rows import Rows
 from skvar.core._sklearn import FRACTION, StrOptions
 from skvar.core._smoothing import memory_of, root_mean_square
 from skvar.core._typing import Floats
-from skvar.models._members import Wrapper, member_tail
-from skvar.models._volatility import fit_or_warn, summed_variance
+from skvar.models._garch import fit_or_warn, summed_variance
+from skvar.models._wrappers import Wrapper, member_tail
 from skvar.solvers._garch import garch_variances
 
 # Volatility is held above this share of its training level, or the first move after a stale run

@@ -1,7 +1,7 @@
 """The quantile regression forest."""
 
 from numbers import Integral
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -9,13 +9,11 @@ from skvar.core._rows import Rows
 from skvar.core._sklearn import COUNT, StrOptions
 from skvar.core._typing import Floats
 from skvar.measures._sample import ROUNDING
-from skvar.models._partition import PartitionEstimator
-from skvar.models._ranks import SHARE, leaf_size
-from skvar.models._weights import weighted_rows
+from skvar.models._tree_splits import SHARE, TreeEstimator, leaf_size
 from skvar.solvers._trees import neighbour_tails
 
 
-class QuantileForest(PartitionEstimator):
+class QuantileForest(TreeEstimator):
     """Meinshausen's (2006) forest: VaR and ES of the training outcomes, weighted by nearness.
 
     Each tree spreads an equal weight over all the training rows that share a leaf with the new
@@ -55,7 +53,7 @@ class QuantileForest(PartitionEstimator):
     """
 
     _parameter_constraints = {
-        **PartitionEstimator._parameter_constraints,
+        **TreeEstimator._parameter_constraints,
         "n_estimators": [COUNT],
         "max_features": [COUNT, SHARE, StrOptions({"sqrt", "log2"}), None],
         "max_samples": [SHARE],
@@ -83,26 +81,23 @@ class QuantileForest(PartitionEstimator):
         self.n_jobs = n_jobs
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Fit to any features `X` and the outcomes `y` that follow them."""
+    def _fit(self, X: Floats, y: Floats, weights: Floats) -> None:
         from sklearn.ensemble import RandomForestRegressor
 
-        values, target, weights = weighted_rows(*self._start_fit(X, y), sample_weight)
         grower = RandomForestRegressor(
             n_estimators=self.n_estimators,
             max_depth=self.max_depth,
             min_samples_leaf=leaf_size(self.min_samples_leaf, self.quantile, exceptions=0.5),
             max_features=self.max_features,
-            max_samples=max(1, round(self.max_samples * len(target))),
+            max_samples=max(1, round(self.max_samples * len(y))),
             n_jobs=self.n_jobs,
             random_state=self.random_state,
         )
-        order = np.argsort(target, kind="stable")
-        self.leaves_ = self._grow(grower, values, target, weights)[order]
-        self.outcomes_, self.weights_ = target[order], weights[order]
+        order = np.argsort(y, kind="stable")
+        self.leaves_ = self._grow(grower, X, y, weights)[order]
+        self.outcomes_, self.weights_ = y[order], weights[order]
         self.mass_ = np.zeros(len(self.feature_))
         np.add.at(self.mass_, self.leaves_.ravel(), np.repeat(self.weights_, self.n_estimators))
-        return self
 
     def _predict_tail(self, rows: Rows) -> tuple[Floats, Floats]:
         bound, excess = neighbour_tails(

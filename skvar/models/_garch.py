@@ -1,12 +1,15 @@
 """GARCH and GJR-GARCH."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 from scipy import special
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 
 from skvar.core._base import ReturnsEstimator
+from skvar.core._exceptions import DataWarning
 from skvar.core._guards import warn_if_too_few
 from skvar.core._rows import Rows
 from skvar.core._sklearn import COUNT, StrOptions
@@ -14,12 +17,19 @@ from skvar.core._smoothing import memory_of
 from skvar.core._typing import Floats
 from skvar.measures._distributions import normal_tail, skewt_quantile, skewt_tail
 from skvar.measures._sample import sample_tail
-from skvar.models._volatility import fit_or_warn, summed_variance
-from skvar.solvers._garch import garch_variances, recursion_of
-from skvar.solvers._garch_kernels import advance
+from skvar.solvers._garch import (
+    GarchFit,
+    advance,
+    fit_garch,
+    garch_variances,
+    persistence_of,
+    recursion_of,
+)
 
 # Paths start from these values of sqrt(omega / variance), which always lies in (0, 1].
 _START_GRID = np.array([1e-6, 0.04, 0.08, 0.12, 0.17, 0.23, 0.3, 0.4, 0.55, 0.75, 1.0])
+# So many zeros in a row are a halt in trading, not a quiet market.
+_STALE_RUN = 20
 
 
 class GARCHVaR(ReturnsEstimator):
@@ -146,3 +156,43 @@ class GARCHVaR(ReturnsEstimator):
         drift = self.horizon * self.params_["mu"]
         bound, mean = (drift + spread * np.interp(start, _START_GRID, t) for t in self._tails.T)
         return bound, mean
+
+
+def fit_or_warn(
+    returns: Floats, asymmetric: bool, distribution: str, resume: Floats | None
+) -> GarchFit:
+    """Fit a GARCH model, and warn if the search did not settle or zeros misled it."""
+    fit = fit_garch(returns, asymmetric, distribution, resume)
+    if not fit.converged:
+        warnings.warn(
+            "The GARCH likelihood did not reach a maximum; the best parameters found are used. "
+            "Look for long runs of equal returns, or too few rows.",
+            ConvergenceWarning,
+            stacklevel=4,
+        )
+    if message := _zeros_warning(returns, distribution):
+        warnings.warn(message, DataWarning, stacklevel=4)
+    return fit
+
+
+def _zeros_warning(returns: Floats, distribution: str) -> str | None:
+    """The likelihood grows without limit as a density closes in on repeated values."""
+    moves = np.flatnonzero(returns != 0)
+    if distribution != "normal" and 3 * len(moves) < 2 * len(returns):
+        return (
+            "Over a third of the returns are 0, so a t fitted by GARCH shrinks onto them and VaR "
+            'may be far too low. Use GARCHVaR(distribution="empirical"), or HistoricalVaR.'
+        )
+    pauses = np.diff(np.concatenate([[-1], moves, [len(returns)]])) - 1
+    if pauses.max() >= _STALE_RUN:
+        return (
+            f"The returns are 0 for {_STALE_RUN} rows or more on end, which distorts a GARCH fit. "
+            "Leave out the days without trading."
+        )
+    return None
+
+
+def summed_variance(variance: Floats, params: dict[str, float], horizon: int) -> Floats:
+    """The expected variance of the sum of `horizon` returns, given that of the first."""
+    carried = persistence_of(params) ** np.arange(horizon)
+    return variance * carried.sum() + params["omega"] * np.cumsum(carried[:-1]).sum()

@@ -1,21 +1,20 @@
 """Gradient boosting on the pinball loss."""
 
 from numbers import Integral
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from joblib import effective_n_jobs
 from sklearn.utils import check_random_state
 
-from skvar.core._base import RiskEstimator
 from skvar.core._rows import Rows
 from skvar.core._sklearn import COUNT, FRACTION, StrOptions
 from skvar.core._typing import Floats
 from skvar.measures._sample import sample_tail
-from skvar.models._boosters import BACKENDS, Batch, LightGBM, XGBoost
-from skvar.models._ranks import SHARE, find_cuts, leaf_size, to_ranks
-from skvar.models._shortfall import fit_shortfall, tail_mean
-from skvar.models._weights import weighted_rows
+from skvar.models._gbm_backends import BACKENDS, Batch, LightGBM, XGBoost
+from skvar.models._quantile_es import fit_quantile_es, quantile_tail_mean
+from skvar.models._regression import WeightedRegressor
+from skvar.models._tree_splits import SHARE, find_cuts, leaf_size, to_ranks
 
 # With the ranks in no more bins than the libraries keep, they bin nothing themselves.
 _CUTS = 254
@@ -23,7 +22,7 @@ _CUTS = 254
 _FOLDS, _RUNS = 3, 24
 
 
-class QuantileGBM(RiskEstimator):
+class QuantileGBM(WeightedRegressor):
     """Boosted trees on the pinball loss, with defaults for the far tail.
 
     Boosting starts from the sample quantile. The number of trees is chosen on the latest rows,
@@ -72,7 +71,7 @@ class QuantileGBM(RiskEstimator):
     """
 
     _parameter_constraints = {
-        **RiskEstimator._parameter_constraints,
+        **WeightedRegressor._parameter_constraints,
         "backend": [StrOptions(set(BACKENDS))],
         "n_estimators": [COUNT],
         "learning_rate": [SHARE],
@@ -115,28 +114,23 @@ class QuantileGBM(RiskEstimator):
         self.n_jobs = n_jobs
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Fit to any features `X`, oldest first, and the outcomes `y` that follow them."""
-        values, target, weights = weighted_rows(*self._start_fit(X, y), sample_weight)
-        self.cuts_ = [find_cuts(column, _CUTS) for column in values.T]
-        self.start_ = sample_tail(target, self.quantile, weights)[0]
-        self.scale_ = float(np.average(np.abs(target - self.start_), weights=weights))
-        scaled = (target - self.start_) / (self.scale_ or 1.0)
+    def _fit(self, X: Floats, y: Floats, weights: Floats) -> None:
+        self.cuts_ = [find_cuts(column, _CUTS) for column in X.T]
+        self.start_ = sample_tail(y, self.quantile, weights)[0]
+        self.scale_ = float(np.average(np.abs(y - self.start_), weights=weights))
+        scaled = (y - self.start_) / (self.scale_ or 1.0)
         # Single precision, which the libraries use anyway, wipes out the last trace of the units.
-        batch = Batch(
-            to_ranks(values, self.cuts_), scaled.astype(np.float32).astype(float), weights
-        )
+        batch = Batch(to_ranks(X, self.cuts_), scaled.astype(np.float32).astype(float), weights)
         booster = self._booster()
         self.n_estimators_ = self._rounds(booster, batch)
-        self.booster_, gains = "", np.zeros(values.shape[1])
+        self.booster_, gains = "", np.zeros(X.shape[1])
         if self.n_estimators_:
             self.booster_, gains = booster.fit(batch, self.n_estimators_)
         self.feature_importances_ = gains / (gains.sum() or 1.0)
         unseen = self.start_ + self.scale_ * self._cross_fitted(booster, batch)
-        shift = sample_tail(target - unseen, self.quantile, weights)[0]
+        shift = sample_tail(y - unseen, self.quantile, weights)[0]
         self.start_ += shift
-        self.shortfall_ = fit_shortfall(target, unseen + shift, self.quantile, weights)
-        return self
+        self.shortfall_ = fit_quantile_es(y, unseen + shift, self.quantile, weights)
 
     def _booster(self) -> LightGBM | XGBoost:
         return BACKENDS[self.backend](
@@ -188,4 +182,4 @@ class QuantileGBM(RiskEstimator):
 
     def _predict_tail(self, rows: Rows) -> tuple[Floats, Floats]:
         bound = self._predict_quantile(rows)
-        return bound, tail_mean(self.shortfall_, bound)
+        return bound, quantile_tail_mean(self.shortfall_, bound)

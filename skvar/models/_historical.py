@@ -6,6 +6,7 @@ import numpy as np
 
 from skvar.core._base import ReturnsEstimator
 from skvar.core._guards import warn_if_too_few
+from skvar.core._levels import min_sample_size
 from skvar.core._rows import Rows
 from skvar.core._sklearn import COUNT, FRACTION, Options, Real
 from skvar.core._typing import Floats
@@ -65,7 +66,7 @@ class HistoricalVaR(ReturnsEstimator):
             warn_if_too_few(self.window, self.quantile, "rows in the window")
 
     def _predict_tail(self, rows: Rows) -> tuple[Floats, Floats]:
-        returns = self._returns(rows, self.window or math.ceil(1 / self.quantile))
+        returns = self._returns(rows, self.window or min_sample_size(self.quantile))
         weights: Floats = np.ones(min(self.window or len(returns), len(returns)))
         if self.decay is not None:
             weights = float(self.decay) ** np.arange(len(weights), dtype=np.float64)

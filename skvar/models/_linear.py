@@ -21,11 +21,9 @@ from skvar.core._sklearn import (
 )
 from skvar.core._typing import Floats, Ints
 from skvar.measures._sample import sample_tail
-from skvar.models._shortfall import fit_shortfall, tail_mean
-from skvar.models._summary import Summary, summarise
-from skvar.solvers._quantile import solve_quantile
-from skvar.solvers._ridge import solve_elastic_net
-from skvar.solvers._sgd import descend
+from skvar.models._inference import Summary, summarise
+from skvar.models._quantile_es import fit_quantile_es, quantile_tail_mean
+from skvar.solvers._quantile import descend, solve_elastic_net, solve_quantile
 
 # partial_fit keeps this many rows, for the scales and for ES.
 _STREAM_ROWS = 20_000
@@ -195,12 +193,12 @@ class QuantileLinear(RiskEstimator):
     def _finish(self, coef: Floats) -> Self:
         self.intercept_, self.coef_ = float(coef[0]), coef[1:].copy()
         fitted = coef @ self._design
-        self._shortfall = fit_shortfall(self._target, fitted, self.quantile, self._weights)
+        self._shortfall = fit_quantile_es(self._target, fitted, self.quantile, self._weights)
         return self
 
     def _predict_tail(self, rows: Rows) -> tuple[Floats, Floats]:
         predicted = rows.values @ self.coef_ + self.intercept_
-        return predicted, tail_mean(self._shortfall, predicted)
+        return predicted, quantile_tail_mean(self._shortfall, predicted)
 
 
 def _training_data(rows: Rows, y: Floats, sample_weight: Any) -> tuple[Floats, ...]:

@@ -15,7 +15,7 @@ from skvar.core._sklearn import Interval, StrOptions
 from skvar.core._typing import Floats
 from skvar.measures._cornish_fisher import cornish_fisher_deviation, cornish_fisher_tail
 from skvar.measures._distributions import normal_tail, student_tail
-from skvar.solvers._moments import rolling_moments
+from skvar.solvers._rolling import rolling_moments
 
 # Towards 2 a t with a given variance collapses onto its mean; at 500 it is as good as normal.
 _DOF_RANGE = (2.5, 500.0)

@@ -1,6 +1,6 @@
 """One quantile regression tree."""
 
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from sklearn.tree import DecisionTreeRegressor
@@ -8,12 +8,10 @@ from sklearn.tree import DecisionTreeRegressor
 from skvar.core._rows import Rows
 from skvar.core._typing import Floats
 from skvar.measures._sample import sample_tail
-from skvar.models._partition import PartitionEstimator
-from skvar.models._ranks import leaf_size
-from skvar.models._weights import weighted_rows
+from skvar.models._tree_splits import TreeEstimator, leaf_size
 
 
-class QuantileTree(PartitionEstimator):
+class QuantileTree(TreeEstimator):
     """A tree whose leaves give the sample VaR and ES of the training outcomes in them.
 
     Splits separate rows whose outcomes differ in level, spread or tail. Any horizon is learned
@@ -61,22 +59,17 @@ class QuantileTree(PartitionEstimator):
         self.min_samples_leaf = min_samples_leaf
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Fit to any features `X` and the outcomes `y` that follow them."""
-        values, target, weights = weighted_rows(*self._start_fit(X, y), sample_weight)
+    def _fit(self, X: Floats, y: Floats, weights: Floats) -> None:
         grower = DecisionTreeRegressor(
             max_depth=self.max_depth,
             min_samples_leaf=leaf_size(self.min_samples_leaf, self.quantile, exceptions=4),
             random_state=self.random_state,
         )
-        leaves = self._grow(grower, values, target, weights)[:, 0]
+        leaves = self._grow(grower, X, y, weights)[:, 0]
         self.value_ = np.zeros((len(self.feature_), 2))
         order = np.argsort(leaves)
         for inside in np.split(order, np.flatnonzero(np.diff(leaves[order])) + 1):
-            self.value_[leaves[inside[0]]] = sample_tail(
-                target[inside], self.quantile, weights[inside]
-            )
-        return self
+            self.value_[leaves[inside[0]]] = sample_tail(y[inside], self.quantile, weights[inside])
 
     def _predict_tail(self, rows: Rows) -> tuple[Floats, Floats]:
         leaves = self._leaves(rows.values)[:, 0]

@@ -10,7 +10,7 @@ import pandas as pd
 
 from skvar.core._checks import check_count, check_sample, check_tail
 from skvar.core._guards import warn_if_too_few
-from skvar.core._rows import as_frame, dates_of
+from skvar.core._rows import dates_of, returns_frame
 from skvar.core._typing import Floats
 from skvar.data._returns import known_rows, weighted_assets
 from skvar.measures._sample import sample_tail, tail_rank
@@ -65,7 +65,7 @@ def liquidity_adjusted_es(
     """
     level = check_tail(quantile)
     frame, vector = weighted_assets(returns, weights)
-    days = _days_of(liquidity_horizons, as_frame(returns).columns, frame.columns)
+    days = _days_of(liquidity_horizons, returns_frame(returns).columns, frame.columns)
     scenarios = _overlapping_sums(frame, horizon)
     if days.min() < horizon:
         raise ValueError(

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from skvar.core._checks import check_choice, check_finite, check_quantile
-from skvar.core._rows import as_frame, dates_of
+from skvar.core._rows import dates_of, returns_frame
 from skvar.core._typing import Floats
 from skvar.data._returns import weighted_assets
 
@@ -35,7 +35,7 @@ def estimate_covariance(
     array([[4., 2.],
            [2., 4.]])
     """
-    frame = as_frame(returns)
+    frame = returns_frame(returns)
     frame = weighted_assets(frame, np.ones(frame.shape[1]))[0]
     matrix = covariance_of(frame, check_choice(method, "method", METHODS), decay)
     return pd.DataFrame(matrix, index=frame.columns, columns=frame.columns)

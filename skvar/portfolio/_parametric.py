@@ -6,13 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skvar.core._checks import check_choice, check_count, check_tail
+from skvar.core._checks import check_choice, check_count, check_number, check_tail
 from skvar.core._guards import warn_if_too_few
 from skvar.data._returns import weighted_assets
-from skvar.measures._arguments import check_positive
 from skvar.measures._distributions import normal_tail, student_tail
-from skvar.measures._risk import risk_pair
-from skvar.measures._sample import sample_tail
+from skvar.measures._sample import risk_pair, sample_tail
 from skvar.portfolio._covariance import covariance_of, drift_of
 
 
@@ -120,7 +118,7 @@ def monte_carlo(
 
 
 def _is_t(distribution: str, dof: float) -> bool:
-    check_positive(dof, "dof", above=2)
+    check_number(dof, "dof", above=2)
     return check_choice(distribution, "distribution", ("normal", "t")) == "t"
 
 

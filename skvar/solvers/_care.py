@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from skvar.core._typing import Floats
-from skvar.solvers._autoregression import accumulate, best_memory, drivers
+from skvar.solvers._caviar import accumulate, best_memory, drivers
 from skvar.solvers._expectile import asymmetric_squares, fit_expectile, matching_level
 
 

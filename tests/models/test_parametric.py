@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 from skvar import ParametricVaR, SkvarWarning, forecast, make_xy
-from skvar.solvers._moments import rolling_moments
+from skvar.solvers._rolling import rolling_moments
 
 
 def risk(returns, **options):

@@ -9,7 +9,7 @@ import numpy as np
 from skvar.core._typing import Floats
 
 
-def fit_taylor(
+def fit_expectile_es(
     residual: Floats, distance: Floats, share: float, weights: Floats | None = None
 ) -> Floats:
     """The multiple of μ - e that separates e from the tail mean, and a floor under μ - e.
@@ -25,8 +25,8 @@ def fit_taylor(
     return np.array([excess / np.average(np.maximum(distance, floor), weights=weights), floor])
 
 
-def taylor_tail_mean(shortfall: Floats, expectile: Floats, mean: Floats | float) -> Floats:
-    """The mean of the outcomes below each expectile, from the result of `fit_taylor`."""
+def expectile_tail_mean(shortfall: Floats, expectile: Floats, mean: Floats | float) -> Floats:
+    """The mean of the outcomes below each expectile, from the result of `fit_expectile_es`."""
     multiple, floor = shortfall
     return expectile - multiple * np.maximum(mean - expectile, floor)
 

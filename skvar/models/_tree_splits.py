@@ -1,16 +1,47 @@
-"""What the quantile tree and forest share: scikit-learn grows the trees, and arrays keep them."""
+"""How the tree models split their rows, and the base class of the single tree and the forest.
 
+Trees are grown on the ranks of the features. The tree libraries round to single precision and
+compare with fixed tolerances, so splits on the values themselves would depend on the units.
+"""
+
+from numbers import Real
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from skvar.core._base import RiskEstimator
 from skvar.core._jit import as_kernel_array
-from skvar.core._sklearn import COUNT
+from skvar.core._sklearn import COUNT, Interval
 from skvar.core._typing import Floats
-from skvar.models._ranks import find_cuts, to_ranks
+from skvar.models._regression import WeightedRegressor
 from skvar.solvers._trees import Nodes, find_leaves
+
+SHARE = Interval(Real, 0, 1, closed="right")
+# Just off the middle, so that no value on a grid can fall on a cut and be sorted by its rounding.
+_BETWEEN = 0.5000001
+
+
+def find_cuts(column: Floats, most: int | None = None) -> Floats:
+    """Points between the distinct values; at `most` so many, with about equal counts between."""
+    ordered = np.sort(column)
+    gaps, size = np.diff(ordered), np.abs(ordered)
+    # Values that differ by rounding alone are one value.
+    places = np.flatnonzero(gaps > 1e-11 * (size[1:] + np.median(size)))
+    if most is not None and len(places) > most:
+        wanted = np.arange(1, most + 1) * len(column) // (most + 1)
+        places = np.unique(places[np.searchsorted(places, wanted).clip(max=len(places) - 1)])
+    return ordered[places] + _BETWEEN * gaps[places]
+
+
+def to_ranks(X: Floats, cuts: list[Floats]) -> np.ndarray:
+    """The number of cuts below each value."""
+    ranks = [np.searchsorted(points, column) for points, column in zip(cuts, X.T, strict=True)]
+    return np.column_stack(ranks).astype(np.float32)
+
+
+def leaf_size(given: int | None, quantile: float, exceptions: float) -> int:
+    """The least rows in a leaf: as given, or enough to expect so many exceptions."""
+    return int(given or max(20, round(exceptions / min(quantile, 1 - quantile))))
 
 
 def split_targets(y: Floats, quantile: float, weights: Floats) -> Floats:
@@ -30,11 +61,11 @@ def split_targets(y: Floats, quantile: float, weights: Floats) -> Floats:
     return scores / np.where(spread > 1e-9, spread, 1.0)
 
 
-class PartitionEstimator(RiskEstimator):
+class TreeEstimator(WeightedRegressor):
     """A model made of trees. Their nodes are numbered through, one tree after another."""
 
     _parameter_constraints = {
-        **RiskEstimator._parameter_constraints,
+        **WeightedRegressor._parameter_constraints,
         "max_depth": [COUNT, None],
         "min_samples_leaf": [COUNT, None],
         "random_state": ["random_state"],

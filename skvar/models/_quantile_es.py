@@ -9,7 +9,7 @@ from skvar.measures._distributions import normal_tail
 _EVIDENCE = 3.0
 
 
-def fit_shortfall(
+def fit_quantile_es(
     y: Floats, fitted: Floats, quantile: float, weights: Floats | None = None
 ) -> Floats:
     """Fit the gap from a quantile to its tail mean, as a second step after the quantile.
@@ -19,7 +19,7 @@ def fit_shortfall(
     favour a constant gap, which is exact when the mean moves it, that is used instead. A fit
     that bends to every bad day leaves no exception to learn from, and gets the normal's gap.
 
-    Returns the centre, the least distance, the multiple and the constant, for `tail_mean`.
+    Returns the centre, the least distance, the multiple and the constant, for `quantile_tail_mean`.
     """
     weights = np.ones(len(y)) if weights is None else weights
     total = weights.sum()
@@ -49,7 +49,7 @@ def _normal_gap(quantile: float) -> float:
     return (bound - mean) / (2 * quantile * (bound - mean) - bound)
 
 
-def tail_mean(shortfall: Floats, predicted: Floats) -> Floats:
-    """The mean of `y` below each predicted quantile, from the result of `fit_shortfall`."""
+def quantile_tail_mean(shortfall: Floats, predicted: Floats) -> Floats:
+    """The mean of `y` below each predicted quantile, from the result of `fit_quantile_es`."""
     centre, floor, multiple, constant = shortfall
     return predicted - multiple * np.maximum(centre - predicted, floor) - constant

@@ -1,0 +1,39 @@
+"""The base class of the models that regress `y` on the columns of `X`."""
+
+from abc import abstractmethod
+from typing import Any, Self
+
+from skvar.core._base import RiskEstimator
+from skvar.core._sklearn import check_sample_weight
+from skvar.core._typing import Floats
+
+
+class WeightedRegressor(RiskEstimator):
+    """A regression that takes sample weights. A subclass writes `_fit` and `_predict_tail`."""
+
+    @abstractmethod
+    def _fit(self, X: Floats, y: Floats, weights: Floats) -> None:
+        """Estimate the parameters. The weights are above zero, and their mean is 1."""
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Fit the quantile and ES.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+            Any features, oldest row first.
+        y : array-like of shape (n_rows,)
+            The outcome that follows each row.
+        sample_weight : array-like of shape (n_rows,), optional
+            The relative weight of each row. Rows of weight zero are left out.
+
+        Returns
+        -------
+        self
+            The fitted model.
+        """
+        rows, target = self._start_fit(X, y)
+        weights = check_sample_weight(sample_weight, rows.values, ensure_non_negative=True)
+        kept = weights > 0
+        self._fit(rows.values[kept], target[kept], weights[kept] / weights[kept].mean())
+        return self
