@@ -13,7 +13,7 @@ from scipy import special
 
 from skvar.core._typing import Floats
 
-# The normal holds no mass that matters beyond this.
+# The normal's probability beyond this many standard deviations is negligible.
 _EDGE = 12.0
 
 
@@ -29,7 +29,7 @@ def cornish_fisher_tail(quantile: float, skewness: Any, kurtosis: Any = None) ->
     if folded.any():
         root[folded] = _rearranged_root(quantile, terms[:, folded])
     bound = _polynomial(root, *terms)
-    # Measured from the bound, so that what is left of the root's error cancels.
+    # Integrate P - bound, not P, so that a small error in the root cancels.
     edges, below = _pieces(root, *terms)
     integral = _antiderivative(edges, terms[0] - bound, *terms[1:])
     mean = bound + (np.diff(integral, axis=0) * below).sum(axis=0) / quantile
@@ -56,13 +56,13 @@ def _polynomial(z: Floats, a: Floats, b: Floats, c: Floats, d: Floats) -> Floats
 
 
 def _antiderivative(z: Floats, a: Floats, b: Floats, c: Floats, d: Floats) -> Floats:
-    """Of the polynomial times the normal density."""
+    """The antiderivative of the polynomial times the normal density."""
     density = np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
     return (a + c) * special.ndtr(z) - density * (b + c * z + d * (z * z + 2))
 
 
 def _quadratic_roots(a: Floats, b: Floats, c: Floats) -> Floats:
-    """Of a + b z + c z², held within the edges; a missing root is put on an edge."""
+    """The roots of a + b z + c z², clipped to ±_EDGE. A root that does not exist is _EDGE."""
     with np.errstate(all="ignore"):
         half = -(b + np.copysign(np.sqrt(b * b - 4 * a * c), b)) / 2
         roots = np.array([half / c, a / half])

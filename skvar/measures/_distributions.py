@@ -10,7 +10,7 @@ from skvar.core._typing import Floats
 
 
 def normal_tail(quantile: float) -> tuple[float, float]:
-    """Standard normal."""
+    """The quantile and tail mean of the standard normal."""
     bound = float(special.ndtri(quantile))
     return bound, -math.exp(-bound * bound / 2) / math.sqrt(2 * math.pi) / quantile
 
@@ -29,7 +29,7 @@ def _t_partial_mean(bound: Any, dof: Any) -> Any:
 
 
 def student_tail(quantile: float, dof: Any) -> tuple[Any, Any]:
-    """Student t with `dof` > 2 degrees of freedom, a number or an array."""
+    """The quantile and tail mean of Student's t; `dof` is above 2, a number or an array."""
     bound = _t_quantile(quantile, dof)
     return bound, _t_partial_mean(bound, dof) / quantile
 
@@ -49,7 +49,7 @@ def skewt_quantile(level: Any, dof: float, skew: float) -> Floats:
 
 
 def skewt_tail(quantile: float, dof: float, skew: float) -> tuple[float, float]:
-    """Hansen's skewed t."""
+    """The quantile and tail mean of Hansen's skewed t."""
     shift, scale = _skewt_shift_and_scale(dof, skew)
     bound = float(skewt_quantile(quantile, dof, skew))
     raw = scale * bound + shift

@@ -27,8 +27,18 @@ def expectile(x: Any, level: float = 0.5) -> float:
     ----------
     x : array-like or SciPy distribution
         A sample, or any univariate distribution with a finite mean, continuous or discrete.
-    level : float
+    level : float, default=0.5
         Strictly between 0 and 1.
+
+    Returns
+    -------
+    float
+        The expectile, on the scale of `x`.
+
+    References
+    ----------
+    .. [1] Newey, W. K. and Powell, J. L. (1987). Asymmetric least squares estimation and testing.
+           Econometrica, 55(4), 819-847.
 
     Examples
     --------
@@ -44,6 +54,18 @@ def expectile(x: Any, level: float = 0.5) -> float:
 def expectile_level(x: Any, quantile: float) -> float:
     """The level whose expectile equals the given quantile of a sample or SciPy distribution.
 
+    Parameters
+    ----------
+    x : array-like or SciPy distribution
+        Returns or profits: a sample, or a distribution with a finite mean.
+    quantile : float
+        The quantile's level, strictly between 0 and 1.
+
+    Returns
+    -------
+    float
+        The expectile's level.
+
     Examples
     --------
     >>> from scipy import stats
@@ -56,6 +78,18 @@ def expectile_level(x: Any, quantile: float) -> float:
 
 def quantile_level(x: Any, level: float) -> float:
     """The probability of a value at or below the given expectile: `expectile_level` inverted.
+
+    Parameters
+    ----------
+    x : array-like or SciPy distribution
+        Returns or profits: a sample, or a distribution with a finite mean.
+    level : float
+        The expectile's level, strictly between 0 and 1.
+
+    Returns
+    -------
+    float
+        The quantile's level.
 
     Examples
     --------
@@ -70,7 +104,22 @@ def quantile_level(x: Any, level: float) -> float:
 def expectile_var(x: Any, level: float) -> float:
     """Minus the expectile of returns or profits, which is a coherent risk measure.
 
-    `x` is a sample or a SciPy distribution, and `level` at most 0.5.
+    Parameters
+    ----------
+    x : array-like or SciPy distribution
+        Returns or profits: a sample, or a distribution with a finite mean.
+    level : float
+        The expectile's level, above 0 and at most 0.5.
+
+    Returns
+    -------
+    float
+        The expectile VaR, losses positive.
+
+    References
+    ----------
+    .. [1] Bellini, F., Klar, B., Müller, A. and Rosazza Gianin, E. (2014). Generalized quantiles as
+           risk measures. Insurance: Mathematics and Economics, 54, 41-48.
 
     Examples
     --------
@@ -83,8 +132,24 @@ def expectile_var(x: Any, level: float) -> float:
 def expectile_shortfall(x: Any, level: float) -> float:
     """XES: the mean of `expectile_var` over the levels from 0 to `level`.
 
-    It is to the expectile VaR what ES is to VaR (Daouia, Girard and Stupfler, 2020).
-    `x` is a sample or a SciPy distribution of returns or profits.
+    It is to the expectile VaR what ES is to VaR.
+
+    Parameters
+    ----------
+    x : array-like or SciPy distribution
+        Returns or profits: a sample, or a distribution with a finite mean.
+    level : float
+        The expectile's level, above 0 and at most 0.5.
+
+    Returns
+    -------
+    float
+        The XES, losses positive.
+
+    References
+    ----------
+    .. [1] Daouia, A., Girard, S. and Stupfler, G. (2020). Tail expectile process and risk
+           assessment. Bernoulli, 26(1), 531-556.
 
     Examples
     --------

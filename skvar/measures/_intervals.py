@@ -1,4 +1,4 @@
-"""How far the VaR and ES of a sample may be from those of its source."""
+"""Confidence intervals for the VaR and ES of a sample."""
 
 import math
 import warnings
@@ -40,24 +40,32 @@ def confidence_intervals(
     ----------
     x : array-like
         Returns or profits; in time order for `"block"`.
-    quantile : float
+    quantile : float, default=0.01
         The tail probability.
-    confidence : float
+    confidence : float, default=0.95
         The probability that an interval holds the true value.
-    method : {"bootstrap", "block", "asymptotic"}
-        `"bootstrap"` resamples single values, and `"block"` circular runs of them, which allows
-        for volatility clustering. Both give a percentile interval for VaR and a studentised one
-        for ES. `"asymptotic"` assumes independence: for VaR it takes the sample quantiles at
-        quantile ± z √(quantile (1 - quantile) / n), for ES a normal interval shifted for skewness.
-    n_resamples : int
+    method : {"bootstrap", "block", "asymptotic"}, default="bootstrap"
+        `"bootstrap"` resamples single values, and `"block"` circular runs of them, which allows for
+        volatility clustering. Both give a percentile interval for VaR and a studentised one for ES.
+        `"asymptotic"` assumes independence: for VaR it takes the sample quantiles at quantile ± z
+        √(quantile (1 - quantile) / n), for ES a normal interval shifted for skewness.
+    n_resamples : int, default=2000
+        The number of bootstrap samples.
     block_size : int, optional
-        For `"block"`; by default 2√n.
-    random_state : int, Generator or None
+        The length of a run for `"block"`; by default 2√n.
+    random_state : int, Generator or None, default=0
+        The seed of the random numbers.
 
     Returns
     -------
     DataFrame
         Rows `VaR` and `ES`; columns `estimate`, `lower`, `upper` and `standard_error`.
+
+    References
+    ----------
+    .. [1] Efron, B. and Tibshirani, R. J. (1993). An Introduction to the Bootstrap. Chapman & Hall.
+    .. [2] Johnson, N. J. (1978). Modified t tests and confidence intervals for asymmetrical
+           populations. Journal of the American Statistical Association, 73(363), 536-544.
 
     Examples
     --------
@@ -128,7 +136,7 @@ def _asymptotic(x: Floats, quantile: float, side: float) -> tuple[Interval, Inte
     z = -float(special.ndtri(side))
     var, es, error = _statistics(x[None], quantile, 1)[:, 0]
     spread = math.sqrt(quantile * (1 - quantile) / len(x))
-    # Reading the sample at both ends spares an estimate of the density.
+    # Taking sample quantiles at both ends avoids an estimate of the density.
     levels = np.clip(quantile + spread * np.array([z, -z, 1.96, -1.96]), 0, 1)
     low, high, near, far = -np.quantile(x, levels, method="weibull")
     var_error = spread * (far - near) / (levels[2] - levels[3])

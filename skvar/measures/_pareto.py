@@ -16,7 +16,7 @@ from skvar.core._typing import Floats
 from skvar.measures._expectiles import check_tail_level, expectile
 from skvar.measures._sample import ROUNDING
 
-# Values of log(1 + largest excess * shape / scale) between which the likelihood's peaks are sought.
+# Values of log(1 + largest excess * shape / scale) at which to look for the likelihood's peaks.
 _SCAN = np.linspace(-20, 30, 101)
 
 
@@ -30,7 +30,17 @@ def hill(losses: Any, k: Any) -> Any:
     losses : array-like
         Losses positive: pass minus the returns.
     k : int or array of int
-        An array gives an array of estimates, as for a Hill plot.
+        The number of largest losses to use. An array gives the points of a Hill plot.
+
+    Returns
+    -------
+    float or ndarray
+        The estimate of γ for each `k`.
+
+    References
+    ----------
+    .. [1] Hill, B. M. (1975). A simple general approach to inference about the tail of a
+           distribution. Annals of Statistics, 3(5), 1163-1174.
 
     Examples
     --------
@@ -65,7 +75,13 @@ def mean_excess(losses: Any, threshold: Any = None) -> Any:
 
     Returns
     -------
-    float, or Series indexed by threshold
+    float or Series
+        A number for one threshold; otherwise a Series indexed by threshold.
+
+    References
+    ----------
+    .. [1] Davison, A. C. and Smith, R. L. (1990). Models for exceedances over high thresholds.
+           Journal of the Royal Statistical Society B, 52(3), 393-442.
 
     Examples
     --------
@@ -95,6 +111,17 @@ class ParetoTail:
 
     P(loss > threshold + x) = probability (1 + shape x / scale)^(-1 / shape).
 
+    Parameters
+    ----------
+    threshold : float
+        The loss at which the tail starts.
+    probability : float
+        The probability of a loss above the threshold.
+    shape : float
+        The tail index: higher is heavier. From 1 on, the losses have no finite mean.
+    scale : float
+        The scale of the excesses, in the units of the losses.
+
     Examples
     --------
     >>> tail = ParetoTail(threshold=1.0, probability=1.0, shape=0.5, scale=0.5)
@@ -108,7 +135,18 @@ class ParetoTail:
     scale: float
 
     def value_at_risk(self, quantile: float = 0.01) -> float:
-        """The loss exceeded with probability `quantile`."""
+        """The loss exceeded with probability `quantile`.
+
+        Parameters
+        ----------
+        quantile : float, default=0.01
+            The tail probability, at most `probability`.
+
+        Returns
+        -------
+        float
+            The VaR, losses positive.
+        """
         if check_tail(quantile) * ROUNDING > self.probability:
             raise ValueError(
                 f"quantile={quantile:g} lies outside the fitted tail, which holds only "
@@ -119,7 +157,23 @@ class ParetoTail:
         )
 
     def expected_shortfall(self, quantile: float = 0.01) -> float:
-        """The mean loss beyond the VaR. A tail with no finite mean raises `ValueError`."""
+        """The mean loss beyond the VaR.
+
+        Parameters
+        ----------
+        quantile : float, default=0.01
+            The tail probability, at most `probability`.
+
+        Returns
+        -------
+        float
+            The ES, losses positive.
+
+        Raises
+        ------
+        ValueError
+            If the tail has no finite mean.
+        """
         var = self.value_at_risk(quantile)
         require_finite_mean(self.shape, "ES")
         return var + (self.scale + self.shape * (var - self.threshold)) / (1 - self.shape)
@@ -139,6 +193,23 @@ def weissman(losses: Any, k: int) -> ParetoTail:
     """Weissman's (1978) power law through the (k + 1)-th largest of n losses, u.
 
     VaR is u (k / (n quantile))^γ, with γ from `hill`, and ES is VaR / (1 - γ).
+
+    Parameters
+    ----------
+    losses : array-like
+        Losses positive: pass minus the returns.
+    k : int
+        The number of largest losses in the tail.
+
+    Returns
+    -------
+    ParetoTail
+        The fitted tail, which gives VaR and ES.
+
+    References
+    ----------
+    .. [1] Weissman, I. (1978). Estimation of parameters and large quantiles based on the k largest
+           observations. Journal of the American Statistical Association, 73(364), 812-815.
 
     Examples
     --------
@@ -167,6 +238,18 @@ def peaks_over_threshold(
         Only losses strictly above it count.
     k : int, optional
         Instead of `threshold`: put it at the (k + 1)-th largest loss. By default a tenth of them.
+
+    Returns
+    -------
+    ParetoTail
+        The fitted tail, which gives VaR and ES.
+
+    References
+    ----------
+    .. [1] Davison, A. C. and Smith, R. L. (1990). Models for exceedances over high thresholds.
+           Journal of the Royal Statistical Society B, 52(3), 393-442.
+    .. [2] Grimshaw, S. D. (1993). Computing maximum likelihood estimates for the generalized Pareto
+           distribution. Technometrics, 35(2), 185-191.
 
     Examples
     --------
@@ -201,10 +284,20 @@ def extreme_expectile(losses: Any, level: float, *, k: int, method: str = "direc
         Counted from the top, like `quantile`: 0.001 gives the 0.999-expectile of the losses.
     k : int
         The number of losses in Hill's estimate γ, which must be below 1.
-    method : {"direct", "quantile"}
-        The expectile at k / n is carried out to `level` by the factor (k / (n level))^γ.
-        `"direct"` takes it from the sample. `"quantile"` takes (1 / γ - 1)^-γ times the
-        (k + 1)-th largest loss, which is steadier when the variance is infinite.
+    method : {"direct", "quantile"}, default="direct"
+        The expectile at k / n is carried out to `level` by the factor (k / (n level))^γ. `"direct"`
+        takes it from the sample. `"quantile"` takes (1 / γ - 1)^-γ times the (k + 1)-th largest
+        loss, which is steadier when the variance is infinite.
+
+    Returns
+    -------
+    float
+        The expectile of the losses at 1 - `level`.
+
+    References
+    ----------
+    .. [1] Daouia, A., Girard, S. and Stupfler, G. (2018). Estimation of tail risk based on extreme
+           expectiles. Journal of the Royal Statistical Society B, 80(2), 263-292.
 
     Examples
     --------
@@ -229,6 +322,27 @@ def extreme_expectile_shortfall(
 ) -> float:
     """XES beyond the range of the data: `extreme_expectile` divided by 1 - γ.
 
+    Parameters
+    ----------
+    losses : array-like
+        Losses positive: pass minus the returns.
+    level : float
+        Counted from the top, like `quantile`.
+    k : int
+        The number of losses in Hill's estimate γ, which must be below 1.
+    method : {"direct", "quantile"}, default="direct"
+        As in `extreme_expectile`.
+
+    Returns
+    -------
+    float
+        The XES, losses positive.
+
+    References
+    ----------
+    .. [1] Daouia, A., Girard, S. and Stupfler, G. (2020). Tail expectile process and risk
+           assessment. Bernoulli, 26(1), 531-556.
+
     Examples
     --------
     >>> losses = (np.arange(1, 100_001) / 100_000) ** -0.5
@@ -247,7 +361,7 @@ def _below_largest(sample: Floats, k: int) -> float:
 def _likeliest_pareto(excess: Floats) -> tuple[float, float]:
     """The shape and scale for excesses whose largest is 1.
 
-    Given the ratio of the two, both are known (Grimshaw, 1993), which leaves a search on a line.
+    The ratio shape / scale determines both (Grimshaw, 1993), so only that ratio is searched.
     """
 
     def parameters(position: float) -> tuple[float, float]:

@@ -23,20 +23,25 @@ def rockafellar_uryasev(
     ----------
     x : array-like
         Returns or profits.
-    quantile : float
+    quantile : float, default=0.01
         The tail probability.
-    kernel : bool
-        Take the expectation under a Gaussian kernel density of the sample. On the sample itself
-        the function is piecewise linear; where its bottom is flat the largest minimiser is taken,
-        so the result equals `value_at_risk` and `expected_shortfall`.
+    kernel : bool, default=False
+        Take the expectation under a Gaussian kernel density of the sample. On the sample itself the
+        function is piecewise linear; where its bottom is flat the largest minimiser is taken, so
+        the result equals `value_at_risk` and `expected_shortfall`.
     bandwidth : float, optional
-        The kernel's standard deviation, in the units of `x`. By default Silverman's
-        (4 / 3n)^(1/5) times the standard deviation of the sample.
+        The kernel's standard deviation, in the units of `x`. By default Silverman's (4 / 3n)^(1/5)
+        times the standard deviation of the sample.
 
     Returns
     -------
     Series
         `VaR` and `ES`, losses positive.
+
+    References
+    ----------
+    .. [1] Rockafellar, R. T. and Uryasev, S. (2000). Optimization of conditional value-at-risk.
+           Journal of Risk, 2(3), 21-41.
 
     Examples
     --------

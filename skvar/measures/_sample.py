@@ -33,6 +33,18 @@ def sample_tail(x: Floats, quantile: float, weights: Floats | None = None) -> tu
 def value_at_risk(x: Any, quantile: float = 0.01) -> float:
     """Minus the ceil(n * quantile)-th smallest of n returns or profits.
 
+    Parameters
+    ----------
+    x : array-like
+        Returns or profits.
+    quantile : float, default=0.01
+        The tail probability: 0.01 for 99% VaR.
+
+    Returns
+    -------
+    float
+        The VaR, losses positive, in the units of `x`.
+
     Examples
     --------
     >>> value_at_risk([-4, -3, -2, -1, 0], 0.25)
@@ -44,6 +56,23 @@ def value_at_risk(x: Any, quantile: float = 0.01) -> float:
 def expected_shortfall(x: Any, quantile: float = 0.01) -> float:
     """Minus the mean of the worst `quantile` of a sample, the boundary value counted in part.
 
+    Parameters
+    ----------
+    x : array-like
+        Returns or profits.
+    quantile : float, default=0.01
+        The tail probability: 0.01 for 99% VaR.
+
+    Returns
+    -------
+    float
+        The ES, losses positive, in the units of `x`.
+
+    References
+    ----------
+    .. [1] Acerbi, C. and Tasche, D. (2002). On the coherence of expected shortfall. Journal of
+           Banking & Finance, 26(7), 1487-1503.
+
     Examples
     --------
     >>> expected_shortfall([-4, -3, -2, -1, 0], 0.25)
@@ -53,6 +82,6 @@ def expected_shortfall(x: Any, quantile: float = 0.01) -> float:
 
 
 def risk_pair(var: float, es: float) -> pd.Series:
-    """`VaR` and `ES`, to be read by name or unpacked."""
+    """A Series of `VaR` and `ES`, which can be read by name or unpacked."""
     # Adding zero avoids -0.0; the maximum absorbs rounding in a flat tail.
     return pd.Series({"VaR": var + 0.0, "ES": max(es, var) + 0.0}, dtype=float)

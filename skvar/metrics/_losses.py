@@ -49,6 +49,25 @@ def fz0_losses(realized: Any, var: Any, es: Any, *, quantile: float) -> Floats:
 def pinball_loss(realized: Any, var: Any, *, quantile: float) -> float:
     """The mean of ρ(realized + var), where ρ(u) = u (quantile - 1{u < 0}).
 
+    Parameters
+    ----------
+    realized : array-like
+        The returns or profits that happened.
+    var : array-like or float
+        The VaR forecast for each of them, losses positive.
+    quantile : float
+        The tail probability: 0.01 for 99% VaR.
+
+    Returns
+    -------
+    float
+        The mean loss: lower is better.
+
+    References
+    ----------
+    .. [1] Gneiting, T. (2011). Making and evaluating point forecasts. Journal of the American
+           Statistical Association, 106(494), 746-762.
+
     Examples
     --------
     >>> pinball_loss([-3.0, 1.0], [2.0, 2.0], quantile=0.25)
@@ -62,12 +81,63 @@ def fz0_loss(realized: Any, var: Any, es: Any, *, quantile: float) -> float:
 
     Each row costs (max(-realized - var, 0) / quantile + var) / es + log(es) - 1. Scaling the data
     by c adds log(c), so differences between models do not depend on the units.
+
+    Parameters
+    ----------
+    realized : array-like
+        The returns or profits that happened.
+    var : array-like or float
+        The VaR forecast for each of them, losses positive.
+    es : array-like or float
+        The ES forecast for each of them, above zero.
+    quantile : float
+        The tail probability: 0.01 for 99% VaR.
+
+    Returns
+    -------
+    float
+        The mean loss: lower is better.
+
+    References
+    ----------
+    .. [1] Patton, A. J., Ziegel, J. F. and Chen, R. (2019). Dynamic semiparametric models for
+           expected shortfall (and Value-at-Risk). Journal of Econometrics, 211(2), 388-413.
+
+    Examples
+    --------
+    >>> fz0_loss([-1.0, 1.0], 0.5, 1.0, quantile=0.25)
+    0.5
     """
     return float(fz0_losses(realized, var, es, quantile=quantile).mean())
 
 
 def expectile_loss(realized: Any, expectile: Any, *, level: float) -> float:
-    """The mean of |level - 1{u < 0}| u², for u = realized - expectile, both on one scale."""
+    """The mean of |level - 1{u < 0}| u², for u = realized - expectile, both on one scale.
+
+    Parameters
+    ----------
+    realized : array-like
+        The returns or profits that happened.
+    expectile : array-like or float
+        The forecast for each of them, with the same sign as `realized`.
+    level : float
+        The expectile's level, strictly between 0 and 1.
+
+    Returns
+    -------
+    float
+        The mean loss: lower is better.
+
+    References
+    ----------
+    .. [1] Newey, W. K. and Powell, J. L. (1987). Asymmetric least squares estimation and testing.
+           Econometrica, 55(4), 819-847.
+
+    Examples
+    --------
+    >>> expectile_loss([-3.0, 1.0], -1.0, level=0.25)
+    2.0
+    """
     outcome, forecast = aligned(realized, expectile=expectile)
     error = outcome - forecast
     return float(np.mean(np.abs(check_quantile(level, "level") - (error < 0)) * error**2))

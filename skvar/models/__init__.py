@@ -1,1 +1,1 @@
-"""The estimators, one a file. Import them from `skvar`."""
+"""The estimators, one in each file, and what they share. Import them from `skvar`."""

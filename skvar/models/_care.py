@@ -1,4 +1,4 @@
-"""Conditional autoregressive expectiles."""
+"""CARE: conditional autoregressive expectiles."""
 
 import math
 
@@ -32,8 +32,9 @@ class CARE(ReturnsEstimator):
     Parameters
     ----------
     quantile : float, default=0.01
-        The tail probability.
+        The tail probability: 0.01 for 99% VaR.
     specification : {"asymmetric_slope", "symmetric", "indirect_garch"}, default="asymmetric_slope"
+        The name of one of the recursions above.
     expectile : float, optional
         Fit this level instead, as in `ExpectileRegressor`.
     positive : bool, default=True
@@ -47,6 +48,13 @@ class CARE(ReturnsEstimator):
         b₁, b₂, ... in the data's units.
     expectile_ : float
         The level that was fitted.
+
+    References
+    ----------
+    .. [1] Taylor, J. W. (2008). Estimating value at risk and expected shortfall using expectiles.
+           Journal of Financial Econometrics, 6(2), 231-252.
+    .. [2] Newey, W. K. and Powell, J. L. (1987). Asymmetric least squares estimation and testing.
+           Econometrica, 55(4), 819-847.
 
     Examples
     --------

@@ -1,4 +1,4 @@
-"""Conditional autoregressive Value-at-Risk."""
+"""CAViaR: conditional autoregressive Value-at-Risk."""
 
 import math
 
@@ -29,7 +29,7 @@ _COEFFICIENTS = {
     "indirect_garch": {"intercept": 2, "memory": 0, "squared": 0},
     "adaptive": {"step": 1},
 }
-# An anchored VaR is held above this share of the size of returns, so that it can be divided by.
+# With `anchor`, outcomes are divided by VaR. So VaR is kept above this share of a typical return.
 _LEAST_SIZE = 0.05
 
 
@@ -49,18 +49,20 @@ class CAViaR(ReturnsEstimator):
 
     Parameters
     ----------
-    quantile : float
-        The tail probability.
-    specification : str
-        One of the four above.
-    positive : bool
+    quantile : float, default=0.01
+        The tail probability: 0.01 for 99% VaR.
+    specification : str, default="asymmetric_slope"
+        The name of one of the recursions above.
+    positive : bool, default=False
         Keep the coefficients at or above 0, so that no rally can drive VaR below zero.
-    anchor : float or None
-        For a `quantile` further out than this, fit the recursion here, where there are more
-        exceptions to learn from, and multiply it by the sample quantile of `y` over it.
-    sharpness : float
-        G, times the root mean square of the training returns, so that units do not matter.
-    horizon : int
+    anchor : float, optional
+        A level at which to fit the recursion when `quantile` is smaller, such as 0.05, where there
+        are more exceptions to learn from. The fitted VaR is then multiplied by a constant, so that
+        a share `quantile` of the training rows are exceptions.
+    sharpness : float, default=10.0
+        For "adaptive": G times the root mean square of the training returns, so that units do not
+        matter.
+    horizon : int, default=1
         Periods ahead, learned directly from `y`.
 
     Attributes
@@ -69,6 +71,11 @@ class CAViaR(ReturnsEstimator):
         b₁, b₂, ... in the data's units.
     objective_ : float
         The pinball loss summed over the training returns, the first included.
+
+    References
+    ----------
+    .. [1] Engle, R. F. and Manganelli, S. (2004). CAViaR: conditional autoregressive value at risk
+           by regression quantiles. Journal of Business & Economic Statistics, 22(4), 367-381.
 
     Examples
     --------
@@ -134,6 +141,11 @@ class CAViaR(ReturnsEstimator):
 
         The covariance is Engle and Manganelli's sandwich, with an Epanechnikov kernel and Hall and
         Sheather's bandwidth. It assumes that the targets do not overlap.
+
+        Returns
+        -------
+        Summary
+            Print it, or read its `table` and `pseudo_r2`.
         """
         check_is_fitted(self)
         returns = self.history_[:, 0].copy()

@@ -21,23 +21,30 @@ class ConformalVaR(Wrapper):
     known. This is adaptive conformal inference (Gibbs and Candès, 2021) applied to the scale: over
     n rows, the share of exceptions differs from `quantile` by the change in θ over (rate n).
 
-    In-sample exceptions would flatter the model. So θ starts at 0 halfway through the training
-    rows, and learns from a clone fitted on the first half; then it goes on with each new row.
+    A model has too few exceptions on the rows that it was fitted to. So θ starts at 0 halfway
+    through the training rows, and learns from a clone fitted on the first half. It then goes on
+    learning from each new row.
 
     Parameters
     ----------
     estimator : estimator
         A skvar model, or a pipeline that ends in one. Its `quantile` is the level.
-    rate : float
-        About the share by which one exception raises VaR. Higher holds coverage more tightly, at
-        some cost in loss.
-    horizon : int
-        Periods ahead. It is set on `estimator`. Overlapping outcomes share the rate.
+    rate : float, default=0.02
+        Roughly the share by which one exception raises VaR. A higher rate keeps the share of
+        exceptions closer to `quantile`, but gives a somewhat higher pinball loss.
+    horizon : int, default=1
+        Periods ahead. It is set on `estimator`. The rate is divided by it, because the outcomes
+        overlap.
 
     Attributes
     ----------
     estimator_ : estimator
         The clone fitted on all the training rows.
+
+    References
+    ----------
+    .. [1] Gibbs, I. and Candès, E. (2021). Adaptive conformal inference under distribution shift.
+           Advances in Neural Information Processing Systems, 34, 1660-1672.
 
     Examples
     --------
@@ -66,10 +73,11 @@ class ConformalVaR(Wrapper):
     def _size(self, forecast: Floats) -> Floats:
         return np.maximum(np.abs(forecast), self._least_size)
 
-    def _shares(self, rows: Rows, predicted: Floats) -> Floats:
+    def _widenings(self, rows: Rows, predicted: Floats) -> Floats:
         """How far each row's forecast moves outwards, as a share of its size."""
         returns = self._returns(rows, 250)
         overlap = min(len(returns), len(self.history_))
+        # On the training rows, learn from the out-of-sample forecasts, not from the fitted ones.
         seen = np.append(returns[:overlap] == self.history_[:overlap, 0], False).argmin()
         judged = np.append(np.zeros(len(returns) - len(rows)), predicted)
         judged[:seen] = self._held_out[:seen]
@@ -83,11 +91,11 @@ class ConformalVaR(Wrapper):
 
     def _predict_quantile(self, rows: Rows) -> Floats:
         predicted = self.estimator_.predict(rows.labelled())
-        return predicted - self._shares(rows, predicted) * self._size(predicted)
+        return predicted - self._widenings(rows, predicted) * self._size(predicted)
 
     def _predict_tail(self, rows: Rows) -> tuple[Floats, Floats]:
         tail = member_tail(self.estimator_, rows)
-        bound, mean = tail - self._shares(rows, tail[0]) * self._size(tail)
+        bound, mean = tail - self._widenings(rows, tail[0]) * self._size(tail)
         return bound, mean
 
 
@@ -96,7 +104,7 @@ def widening(margins: Floats, count: int, delay: int, quantile: float, rate: flo
     """The share by which to widen each of `count` forecasts.
 
     `margins[t]` is the widening that forecast t would have needed, known `delay` rows later; NaN
-    teaches nothing. The logarithm of 1 + share rises by rate (1 - quantile) after an exception and
+    is skipped. The logarithm of 1 + share rises by rate (1 - quantile) after an exception and
     falls by rate * quantile otherwise.
     """
     shares, level = np.empty(count), 0.0

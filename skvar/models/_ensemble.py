@@ -29,18 +29,19 @@ class EnsembleVaR(RiskEstimator):
 
     Parameters
     ----------
-    quantile : float
+    quantile : float, default=0.01
         The tail probability. It is set on every member.
-    estimators : list or None
-        Models, pipelines that end in one, or (name, model) pairs, whose parameters a search
-        can set as `name__parameter`.
-    combine : {"mean", "trimmed", "learned"}
-        "trimmed" leaves out each row's highest and lowest forecast, and needs three members.
-        "learned" forecasts the later half of the training rows out of sample, and divides a
-        member's weight by e for each standard error by which its pinball loss trails the best.
-    weights : sequence of float or None
+    estimators : list, optional
+        Models, pipelines that end in one, or (name, model) pairs, whose parameters a search can set
+        as `name__parameter`.
+    combine : {"mean", "trimmed", "learned"}, default="mean"
+        "mean" is the weighted mean. "trimmed" leaves out each row's highest and lowest forecast,
+        and needs three members. "learned" tests the members out of sample on the later half of the
+        training rows. A member whose pinball loss is t standard errors above the best has its
+        weight multiplied by exp(-t).
+    weights : sequence of float, optional
         For "mean", and the starting point of "learned". None weights your own members equally.
-    horizon : int
+    horizon : int, default=1
         Periods ahead. It is set on every member, whose own rule applies.
 
     Attributes
@@ -49,6 +50,11 @@ class EnsembleVaR(RiskEstimator):
         The fitted members.
     weights_ : ndarray
         Their weights, which sum to one.
+
+    References
+    ----------
+    .. [1] Taylor, J. W. (2020). Forecast combinations for value at risk and expected shortfall.
+           International Journal of Forecasting, 36(2), 428-441.
 
     Examples
     --------
@@ -82,7 +88,20 @@ class EnsembleVaR(RiskEstimator):
         self.horizon = horizon
 
     def fit(self, X: Any, y: Any) -> Self:
-        """Fit a clone of each member, and learn their weights if asked to."""
+        """Fit a clone of each member, and learn their weights if `combine` asks for it.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+            Returns in the first column, oldest first, and any other columns that members read.
+        y : array-like of shape (n_rows,)
+            The outcome that follows each row.
+
+        Returns
+        -------
+        self
+            The fitted model.
+        """
         settings = {"quantile": self.quantile, "horizon": check_count(self.horizon, "horizon")}
         rows, target = self._start_fit(X, y)
         templates = self._templates()
@@ -95,12 +114,25 @@ class EnsembleVaR(RiskEstimator):
             )
         ]
         if self.combine == "learned":
-            weights *= self._merits([configured(t, **settings) for t in templates], rows, target)
+            weights *= self._learned_factors(
+                [configured(t, **settings) for t in templates], rows, target
+            )
         self.weights_ = weights / weights.sum()
         return self
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """The parameters; with `deep`, also each named member and its own."""
+        """Get the parameters.
+
+        Parameters
+        ----------
+        deep : bool, default=True
+            Also give each named member, and its parameters as `name__parameter`.
+
+        Returns
+        -------
+        dict
+            The values by name.
+        """
         params = super().get_params(deep)
         for name, member in self._named().items() if deep else ():
             params[name] = member
@@ -108,7 +140,18 @@ class EnsembleVaR(RiskEstimator):
         return params
 
     def set_params(self, **params: Any) -> Self:
-        """Set parameters, those of named members too, or replace a member by its name."""
+        """Set parameters, or replace a named member.
+
+        Parameters
+        ----------
+        **params : dict
+            New values, by the names that `get_params` gives.
+
+        Returns
+        -------
+        self
+            The model.
+        """
         self.estimators = params.pop("estimators", self.estimators)
         if new := {name: params.pop(name) for name in self._named().keys() & params.keys()}:
             self.estimators = [
@@ -149,7 +192,7 @@ class EnsembleVaR(RiskEstimator):
             )
         return weights
 
-    def _merits(self, members: list[Any], rows: Rows, y: Floats) -> Floats:
+    def _learned_factors(self, members: list[Any], rows: Rows, y: Floats) -> Floats:
         forecasts = [held_out_quantiles(m, rows, y, self.horizon, folds=3) for m in members]
         if len(forecasts[0]) < 2:
             warnings.warn("Too few rows to learn weights from.", SkvarWarning, stacklevel=3)
@@ -160,7 +203,7 @@ class EnsembleVaR(RiskEstimator):
         return np.exp(-np.minimum(behind.mean(axis=1) / np.maximum(error, 1e-300), 50))
 
     def _combined(self, forecasts: Floats) -> Floats:
-        # Order statistics are monotone, so trimming VaR and ES apart keeps ES >= VaR.
+        # Sorting keeps ES >= VaR, even if different members are left out of the two.
         if self.combine == "trimmed":
             return np.sort(forecasts, axis=0)[1:-1].mean(axis=0)
         return np.average(forecasts, axis=0, weights=self.weights_)

@@ -1,4 +1,4 @@
-"""RiskMetrics."""
+"""RiskMetrics: normal returns with an exponentially weighted variance."""
 
 import numpy as np
 
@@ -18,12 +18,21 @@ class EWMAVaR(ReturnsEstimator):
 
     Parameters
     ----------
-    quantile : float
-        The tail probability.
-    decay : float
+    quantile : float, default=0.01
+        The tail probability: 0.01 for 99% VaR.
+    decay : float, default=0.94
         The weight of yesterday's variance in today's.
-    horizon : int
+    horizon : int, default=1
         Periods ahead, by the square root of time.
+
+    Attributes
+    ----------
+    history_ : ndarray
+        The training returns, which come before the rows of a later forecast.
+
+    References
+    ----------
+    .. [1] J.P. Morgan and Reuters (1996). RiskMetrics: Technical Document, 4th edition.
 
     Examples
     --------

@@ -21,22 +21,33 @@ class ExpectileRegressor(WeightedRegressor):
     Parameters
     ----------
     quantile : float, default=0.01
-        The tail probability.
+        The tail probability: 0.01 for 99% VaR.
     expectile : float, optional
-        Fit this level instead. `predict` then gives that expectile, VaR is minus it and ES the
-        mean loss beyond it; `quantile` serves only in `score`.
+        Fit this level instead. `predict` then gives that expectile, VaR is minus it and ES the mean
+        loss beyond it; `quantile` serves only in `score`.
     l2 : float, default=0
         The ridge penalty: `l2` Σ coef² is added to the mean of 2 |level - 1{u < 0}| u², with the
         columns standardised, so it means the same in any units.
 
     Attributes
     ----------
-    coef_, intercept_
-        The expectile, in the units of the data.
-    mean_coef_, mean_intercept_
-        The mean, fitted in the same way at level 0.5.
     expectile_ : float
         The level that was fitted.
+    coef_ : ndarray of shape (n_features,)
+        The slopes of the expectile, in the units of the data.
+    intercept_ : float
+        The intercept of the expectile.
+    mean_coef_ : ndarray of shape (n_features,)
+        The slopes of the mean, which is the expectile at level 0.5.
+    mean_intercept_ : float
+        The intercept of the mean.
+
+    References
+    ----------
+    .. [1] Newey, W. K. and Powell, J. L. (1987). Asymmetric least squares estimation and testing.
+           Econometrica, 55(4), 819-847.
+    .. [2] Taylor, J. W. (2008). Estimating value at risk and expected shortfall using expectiles.
+           Journal of Financial Econometrics, 6(2), 231-252.
 
     Examples
     --------
@@ -61,7 +72,7 @@ class ExpectileRegressor(WeightedRegressor):
         self.l2 = l2
 
     def _fit(self, X: Floats, y: Floats, weights: Floats) -> None:
-        problem = _Problem(X, y, weights, self.l2)
+        problem = _WhitenedRegression(X, y, weights, self.l2)
         self.mean_intercept_, self.mean_coef_ = problem.line(0.5)
         self.expectile_ = float(
             self.expectile
@@ -87,7 +98,7 @@ class ExpectileRegressor(WeightedRegressor):
 
 
 def _standardised(values: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
-    """The columns at mean 0 and variance 1, their means, and the factors; 0 for a constant."""
+    """The standardised columns, their means, and 1 / standard deviation (0 for a constant)."""
     centre = weights @ values / weights.sum()
     spread = np.sqrt(weights @ (values - centre) ** 2 / weights.sum())
     varies = np.ptp(values, axis=0) > 1e-13 * np.abs(centre)
@@ -95,7 +106,7 @@ def _standardised(values: Floats, weights: Floats) -> tuple[Floats, Floats, Floa
     return (values - centre) * factor, centre, factor
 
 
-class _Problem:
+class _WhitenedRegression:
     """The regression on orthonormal columns, where collinearity and units do no harm."""
 
     def __init__(self, X: Floats, y: Floats, weights: Floats, l2: float) -> None:

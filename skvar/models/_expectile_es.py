@@ -12,11 +12,13 @@ from skvar.core._typing import Floats
 def fit_expectile_es(
     residual: Floats, distance: Floats, share: float, weights: Floats | None = None
 ) -> Floats:
-    """The multiple of μ - e that separates e from the tail mean, and a floor under μ - e.
+    """Fit the gap from e to the tail mean as a multiple of μ - e; return it and a floor.
+
+    `residual` is y - e, `distance` is μ - e, and `share` is q.
 
     The first-order condition of the fit makes τ / (1 - 2τ) the mean of (e - y)₊ over the mean of
-    μ - e. That form stays finite at τ = 1/2. The floor keeps ES beyond VaR where a fitted
-    expectile comes close to the mean, or crosses it.
+    μ - e. That form stays finite at τ = 1/2. The floor under μ - e keeps ES beyond VaR where a
+    fitted expectile comes close to the mean, or crosses it.
     """
     floor = 0.25 * float(np.average(np.abs(residual), weights=weights))
     if floor == 0 or share == 0:

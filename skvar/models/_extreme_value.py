@@ -16,7 +16,7 @@ from skvar.measures._expectiles import expectile
 from skvar.measures._pareto import ParetoTail, peaks_over_threshold, require_finite_mean, weissman
 from skvar.measures._sample import ROUNDING, sample_tail
 
-# A bare power law holds only further out than the generalised Pareto, which has a free scale.
+# A pure power law fits only the far tail. The generalised Pareto has a scale too, so it fits more.
 _TAIL_FRACTIONS = {"gpd": 0.1, "weissman": 0.03, "expectile": 0.03}
 _FEWEST_LOSSES = 10
 
@@ -34,8 +34,8 @@ class ExtremeValueVaR(ReturnsEstimator):
         The tail probability. It may lie beyond the range of the data.
     method : {"gpd", "weissman", "expectile"}, default="gpd"
         `"gpd"` fits a generalised Pareto distribution by maximum likelihood. `"weissman"` draws a
-        power law with Hill's index γ through the threshold. `"expectile"` draws it through a
-        sample expectile: VaR is the extreme expectile at level quantile γ / (1 - γ), ES its XES.
+        power law with Hill's index γ through the threshold. `"expectile"` draws it through a sample
+        expectile: VaR is the extreme expectile at level quantile γ / (1 - γ), ES its XES.
     tail_fraction : float, optional
         The share of the returns in the tail, which gets at least 10 of them. By default 0.1 for
         `"gpd"` and 0.03 for the others.
@@ -47,6 +47,16 @@ class ExtremeValueVaR(ReturnsEstimator):
     threshold_, tail_probability_, shape_, scale_ : float
         The tail of one period's losses, as in `skvar.measures.ParetoTail`. A probability of 0
         means that there were too few losses to fit one, and the sample alone is used.
+
+    References
+    ----------
+    .. [1] McNeil, A. J. and Frey, R. (2000). Estimation of tail-related risk measures for
+           heteroscedastic financial time series: an extreme value approach. Journal of Empirical
+           Finance, 7(3-4), 271-300.
+    .. [2] Weissman, I. (1978). Estimation of parameters and large quantiles based on the k largest
+           observations. Journal of the American Statistical Association, 73(364), 812-815.
+    .. [3] Daouia, A., Girard, S. and Stupfler, G. (2018). Estimation of tail risk based on extreme
+           expectiles. Journal of the Royal Statistical Society B, 80(2), 263-292.
 
     Examples
     --------
@@ -91,7 +101,7 @@ class ExtremeValueVaR(ReturnsEstimator):
         self.bound_, self.tail_mean_ = sign * var, sign * es
 
     def _fit_tail(self, losses: Floats) -> ParetoTail:
-        """`losses` descend."""
+        """Fit the tail to losses that are sorted from largest to smallest."""
         fraction = self.tail_fraction or _TAIL_FRACTIONS[self.method]
         k = min(max(round(fraction * len(losses)), _FEWEST_LOSSES), len(losses) // 2)
         if self.method != "gpd":
@@ -123,7 +133,7 @@ class ExtremeValueVaR(ReturnsEstimator):
 def _through_expectile(losses: Floats, tail: ParetoTail) -> ParetoTail:
     """The same power law, scaled to pass through a sample expectile."""
     require_finite_mean(tail.shape, "an expectile")
-    # This level's expectile lies at the threshold; one further in would be biased by the body.
+    # This level's expectile lies at the threshold. A less extreme one would not follow the tail.
     matching = tail.probability * tail.shape / (1 - tail.shape)
     level = min(matching, tail.probability)
     anchor = -expectile(-losses, level)

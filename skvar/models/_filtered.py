@@ -13,8 +13,8 @@ from skvar.models._garch import fit_or_warn, summed_variance
 from skvar.models._wrappers import Wrapper, member_tail
 from skvar.solvers._garch import garch_variances
 
-# Volatility is held above this share of its training level, or the first move after a stale run
-# would be divided by almost nothing.
+# Volatility is kept above this share of its training level. Otherwise the first return after a
+# run of unchanged prices would be divided by almost zero.
 _FLOOR = 0.05
 
 
@@ -30,11 +30,12 @@ class VolatilityFiltered(Wrapper):
     ----------
     estimator : estimator
         A skvar model, or a pipeline that ends in one. Its `quantile` is the level.
-    volatility : {"ewma", "garch", "gjr"}
-        The last two have a constant mean and maximise the normal likelihood.
-    decay : float
-        Of the EWMA.
-    horizon : int
+    volatility : {"ewma", "garch", "gjr"}, default="ewma"
+        The model of volatility. "garch" and "gjr" have a constant mean and maximise the normal
+        likelihood.
+    decay : float, default=0.94
+        For "ewma", the weight of yesterday's variance in today's.
+    horizon : int, default=1
         Periods ahead. It is set on `estimator`, whose own rule applies, and the scale is the mean
         volatility expected over those periods.
 
@@ -44,6 +45,14 @@ class VolatilityFiltered(Wrapper):
         The fitted clone.
     params_ : dict
         The filter, as mu, omega, alpha, gamma and beta of `GARCHVaR`.
+
+    References
+    ----------
+    .. [1] Hull, J. and White, A. (1998). Incorporating volatility updating into the historical
+           simulation method for value-at-risk. Journal of Risk, 1(1), 5-19.
+    .. [2] McNeil, A. J. and Frey, R. (2000). Estimation of tail-related risk measures for
+           heteroscedastic financial time series: an extreme value approach. Journal of Empirical
+           Finance, 7(3-4), 271-300.
 
     Examples
     --------

@@ -23,14 +23,14 @@ class QuantileForest(TreeEstimator):
     Parameters
     ----------
     quantile : float, default=0.01
-        The tail probability.
+        The tail probability: 0.01 for 99% VaR.
     n_estimators : int, default=100
         The number of trees.
     max_depth : int, optional
         By default only the size of the leaves limits the trees.
     min_samples_leaf : int, optional
-        The least rows of a tree's own sample in a leaf. By default half of 1 / quantile, 50 at
-        1%, and at least 20.
+        The fewest rows of a tree's bootstrap sample in a leaf. By default half of 1 / quantile (50
+        at 1%), and at least 20.
     max_features : int, float, {"sqrt", "log2"} or None, default=1.0
         The number or share of the features tried at each split.
     max_samples : float, default=0.5
@@ -38,11 +38,17 @@ class QuantileForest(TreeEstimator):
     n_jobs : int, optional
         Threads that grow the trees. The result does not depend on it.
     random_state : int, RandomState or None, default=0
+        The seed of the random numbers.
 
     Attributes
     ----------
     feature_importances_ : ndarray
         Each feature's share of the gain from all splits.
+
+    References
+    ----------
+    .. [1] Meinshausen, N. (2006). Quantile regression forests. Journal of Machine Learning
+           Research, 7, 983-999.
 
     Examples
     --------

@@ -26,7 +26,8 @@ from skvar.solvers._garch import (
     recursion_of,
 )
 
-# Paths start from these values of sqrt(omega / variance), which always lies in (0, 1].
+# Paths are simulated from these values of sqrt(omega / variance), which always lies in (0, 1].
+# A forecast interpolates between them, so it needs no simulation of its own.
 _START_GRID = np.array([1e-6, 0.04, 0.08, 0.12, 0.17, 0.23, 0.3, 0.4, 0.55, 0.75, 1.0])
 # So many zeros in a row are a halt in trading, not a quiet market.
 _STALE_RUN = 20
@@ -40,29 +41,40 @@ class GARCHVaR(ReturnsEstimator):
 
     Parameters
     ----------
-    quantile : float
-        The tail probability.
-    asymmetric : bool
+    quantile : float, default=0.01
+        The tail probability: 0.01 for 99% VaR.
+    asymmetric : bool, default=True
         Estimate gamma (Glosten, Jagannathan and Runkle, 1993). False holds it at 0.
-    distribution : {"skewt", "t", "normal", "empirical"}
-        Of e / σ. "skewt" is Hansen's (1994). "empirical" fits the normal likelihood and takes
-        the tail from its residuals.
-    horizon : int
+    distribution : {"skewt", "t", "normal", "empirical"}, default="skewt"
+        The distribution of e / σ. "skewt" is the skewed t of Hansen (1994). "empirical" fits the
+        normal likelihood and takes the tail from its residuals.
+    horizon : int, default=1
         Periods ahead. Beyond one, the sum of the returns is simulated path by path.
-    n_paths : int
+    n_paths : int, default=50_000
         The number of those paths.
-    warm_start : bool
+    warm_start : bool, default=False
         Start the search from the last fit.
-    random_state : int, RandomState or None
-        Seeds the paths.
+    random_state : int, RandomState or None, default=0
+        The seed of the simulated paths.
 
     Attributes
     ----------
     params_ : dict
         mu, omega, alpha, gamma and beta in the data's units; dof and skew where they apply.
     loglikelihood_ : float
-        Of all the returns in `X` and `y`.
+        The log-likelihood of all the returns in `X` and `y`.
     converged_ : bool
+        Whether the search reached a maximum.
+
+    References
+    ----------
+    .. [1] Bollerslev, T. (1986). Generalized autoregressive conditional heteroskedasticity. Journal
+           of Econometrics, 31(3), 307-327.
+    .. [2] Glosten, L. R., Jagannathan, R. and Runkle, D. E. (1993). On the relation between the
+           expected value and the volatility of the nominal excess return on stocks. Journal of
+           Finance, 48(5), 1779-1801.
+    .. [3] Hansen, B. E. (1994). Autoregressive conditional density estimation. International
+           Economic Review, 35(3), 705-730.
 
     Examples
     --------
@@ -161,7 +173,7 @@ class GARCHVaR(ReturnsEstimator):
 def fit_or_warn(
     returns: Floats, asymmetric: bool, distribution: str, resume: Floats | None
 ) -> GarchFit:
-    """Fit a GARCH model, and warn if the search did not settle or zeros misled it."""
+    """Fit a GARCH model, and warn if the search did not converge or zeros distort the fit."""
     fit = fit_garch(returns, asymmetric, distribution, resume)
     if not fit.converged:
         warnings.warn(
@@ -176,7 +188,7 @@ def fit_or_warn(
 
 
 def _zeros_warning(returns: Floats, distribution: str) -> str | None:
-    """The likelihood grows without limit as a density closes in on repeated values."""
+    """A warning if there are many zeros: a density that narrows onto them wins the likelihood."""
     moves = np.flatnonzero(returns != 0)
     if distribution != "normal" and 3 * len(moves) < 2 * len(returns):
         return (

@@ -16,43 +16,54 @@ from skvar.models._quantile_es import fit_quantile_es, quantile_tail_mean
 from skvar.models._regression import WeightedRegressor
 from skvar.models._tree_splits import SHARE, find_cuts, leaf_size, to_ranks
 
-# With the ranks in no more bins than the libraries keep, they bin nothing themselves.
+# The libraries keep up to 255 bins for a feature, so they take these ranks as they are.
 _CUTS = 254
-# Folds take runs of rows in turn, so each spans all times, yet few overlapping targets are parted.
+# The rows are cut into runs, which go to the folds in turn. So each fold covers the whole period,
+# and few overlapping targets fall into different folds.
 _FOLDS, _RUNS = 3, 24
 
 
 class QuantileGBM(WeightedRegressor):
     """Boosted trees on the pinball loss, with defaults for the far tail.
 
-    Boosting starts from the sample quantile. The number of trees is chosen on the latest rows,
-    and the model is then fitted to all of them. Thirds of the training rows are also left out in
-    turn: their forecasts set a constant shift that restores the coverage lost to overfitting, and
-    ES as a multiple of the quantile. Any horizon is learned directly from `y`. On returns it does
-    best inside `VolatilityFiltered`, since trees cannot extrapolate to an unseen volatility.
+    Boosting starts from the sample quantile. The number of trees is chosen on the latest rows, and
+    the model is then fitted to all the rows. Any horizon is learned directly from `y`.
+
+    Trees overfit, and so have too few exceptions on their training rows. Each third of those rows
+    is therefore also forecast from the other two. These forecasts give a constant shift that
+    corrects the coverage, and the gap from VaR to ES.
+
+    On returns, use it inside `VolatilityFiltered`: trees cannot extrapolate to a volatility that
+    they have not seen.
 
     Parameters
     ----------
     quantile : float, default=0.01
-        The tail probability.
+        The tail probability: 0.01 for 99% VaR.
     backend : {"lightgbm", "xgboost"}, default="lightgbm"
         XGBoost is installed separately.
     n_estimators : int, default=300
-        The most trees.
+        The largest number of trees.
     learning_rate : float, default=0.05
+        The share of each tree's correction that is applied.
     max_depth : int, default=2
+        The greatest depth of a tree.
     min_samples_leaf : int, optional
-        By default enough rows to expect two exceptions, 200 at 1%, and at least 20.
-    subsample, max_features : float, default=1.0
-        The shares of the rows and of the features that each tree sees.
+        The fewest rows in a leaf. By default enough to expect two exceptions (200 at 1%), and at
+        least 20.
+    subsample : float, default=1.0
+        The share of the rows that each tree sees.
+    max_features : float, default=1.0
+        The share of the features that each tree sees.
     validation_fraction : float or None, default=0.25
-        The share of the rows, taken from the end, that decides when to stop, though never
-        before 1 / `learning_rate` trees. None grows all `n_estimators` trees.
+        The share of the rows, taken from the end, that decides when to stop, though never before 1
+        / `learning_rate` trees. None grows all `n_estimators` trees.
     n_iter_no_change : int, default=30
         Stop after this many trees without a lower loss on those rows.
     n_jobs : int, optional
         Threads; one by default.
     random_state : int, RandomState or None, default=0
+        The seed of the random numbers.
 
     Attributes
     ----------
@@ -60,6 +71,11 @@ class QuantileGBM(WeightedRegressor):
         The number of trees: 0 if the rows cannot fill two leaves, which gives the sample quantile.
     feature_importances_ : ndarray
         Each feature's share of the gain from all splits.
+
+    References
+    ----------
+    .. [1] Friedman, J. H. (2001). Greedy function approximation: a gradient boosting machine.
+           Annals of Statistics, 29(5), 1189-1232.
 
     Examples
     --------
@@ -119,7 +135,7 @@ class QuantileGBM(WeightedRegressor):
         self.start_ = sample_tail(y, self.quantile, weights)[0]
         self.scale_ = float(np.average(np.abs(y - self.start_), weights=weights))
         scaled = (y - self.start_) / (self.scale_ or 1.0)
-        # Single precision, which the libraries use anyway, wipes out the last trace of the units.
+        # Round to single precision, as the libraries do, so that any units give the same target.
         batch = Batch(to_ranks(X, self.cuts_), scaled.astype(np.float32).astype(float), weights)
         booster = self._booster()
         self.n_estimators_ = self._rounds(booster, batch)
@@ -160,12 +176,12 @@ class QuantileGBM(WeightedRegressor):
         batch = batch._replace(y=batch.y - start)
         early, late = batch.part(slice(count)), batch.part(slice(count, None))
         losses = booster.losses(early, late, int(self.n_estimators), int(self.n_iter_no_change))
-        # A few exceptions in a calm stretch are too little evidence to leave the forecast flat.
+        # The latest rows may be calm and favour no trees at all, so a minimum is always grown.
         fewest = min(round(1 / self.learning_rate), self.n_estimators)
         return max(int(np.argmin(losses)) + 1, int(fewest))
 
     def _cross_fitted(self, booster: LightGBM | XGBoost, batch: Batch) -> Floats:
-        """Each third of the rows as forecast from the others. Trees hide their own worst days."""
+        """Forecast each third of the rows from the other two, since in-sample errors are small."""
         steps = np.zeros(len(batch.y))
         if self.n_estimators_:
             fold = np.arange(len(steps)) * _RUNS // len(steps) % _FOLDS

@@ -1,6 +1,6 @@
 """LightGBM and XGBoost behind one interface. A fitted booster is kept in its library's text form.
 
-Both get ranks for features, and a target whose quantile is already zero.
+Both are given the ranks of the features, and a target shifted so that its quantile is zero.
 """
 
 from dataclasses import dataclass

@@ -15,22 +15,34 @@ from skvar.solvers._rolling import rolling_tail
 
 
 class HistoricalVaR(ReturnsEstimator):
-    """VaR and ES of the latest returns, taken as they are.
+    """Historical simulation: the sample VaR and ES of the latest returns.
 
     Parameters
     ----------
-    quantile : float
-        The tail probability.
-    window : int or None
+    quantile : float, default=0.01
+        The tail probability: 0.01 for 99% VaR.
+    window : int or None, default=250
         How many returns to look at, the latest included. None uses all so far.
-    decay : float or None
+    decay : float, optional
         Weight each return by decay ** age (Boudoukh, Richardson and Whitelaw, 1998).
-    interpolate : bool
-        False takes the ceil(n * quantile)-th smallest return. True interpolates between
-        neighbours, as `numpy.quantile` and a spreadsheet's PERCENTILE do. ES is the exact mean of
-        the tail either way.
-    horizon : int
+    interpolate : bool, default=False
+        False takes the ceil(n * quantile)-th smallest return. True interpolates between neighbours,
+        as `numpy.quantile` and a spreadsheet's PERCENTILE do. ES is the exact mean of the tail
+        either way.
+    horizon : int, default=1
         Periods ahead, by the square root of time.
+
+    Attributes
+    ----------
+    history_ : ndarray
+        The training returns, which come before the rows of a later forecast.
+
+    References
+    ----------
+    .. [1] Boudoukh, J., Richardson, M. and Whitelaw, R. (1998). The best of both worlds: a hybrid
+           approach to calculating value at risk. Risk, 11(5), 64-67.
+    .. [2] Acerbi, C. and Tasche, D. (2002). On the coherence of expected shortfall. Journal of
+           Banking & Finance, 26(7), 1487-1503.
 
     Examples
     --------

@@ -14,16 +14,26 @@ from skvar.measures._sample import sample_tail
 
 @dataclass(frozen=True, repr=False)
 class Summary:
-    """The result of `summary()`.
+    """The coefficients of a quantile model with their standard errors, as `summary()` returns them.
 
-    Attributes
+    Parameters
     ----------
     table : DataFrame
-        A row a coefficient: `coef`, `std_error`, `t` and the two-sided `pvalue`.
+        One row for each coefficient: `coef`, `std_error`, `t` and the two-sided `pvalue`.
     pseudo_r2 : float
-        One minus the pinball loss over that of a constant (Koenker and Machado, 1999).
+        One minus the ratio of the model's pinball loss to that of a constant quantile.
     quantile : float
+        The level at which the coefficients were fitted.
     n_rows : int
+        The number of training rows.
+
+    References
+    ----------
+    .. [1] Koenker, R. and Machado, J. A. F. (1999). Goodness of fit and related inference processes
+           for quantile regression. Journal of the American Statistical Association, 94(448),
+           1296-1310.
+    .. [2] Hall, P. and Sheather, S. J. (1988). On the distribution of a studentized quantile.
+           Journal of the Royal Statistical Society B, 50(3), 381-391.
     """
 
     table: pd.DataFrame
@@ -45,7 +55,7 @@ def summarise(
     covariance: str,
     weights: Floats | None = None,
 ) -> Summary:
-    """Summarise a fit whose quantile has this `gradient` in the coefficients, a row a day."""
+    """Summarise a fit. `gradient[t, j]` is the derivative of quantile t by coefficient j."""
     weights = np.ones(len(y)) if weights is None else weights / weights.mean()
     size = np.linalg.norm(gradient, axis=0)
     if len(y) <= len(coef) or not size.all() or np.linalg.matrix_rank(gradient / size) < len(coef):

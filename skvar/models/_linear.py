@@ -25,38 +25,51 @@ from skvar.models._inference import Summary, summarise
 from skvar.models._quantile_es import fit_quantile_es, quantile_tail_mean
 from skvar.solvers._quantile import descend, solve_elastic_net, solve_quantile
 
-# partial_fit keeps this many rows, for the scales and for ES.
+# partial_fit keeps this many rows, to standardise the columns and to fit ES.
 _STREAM_ROWS = 20_000
 
 
 class QuantileLinear(RiskEstimator):
     """The quantile of `y` as a linear function of `X` (Koenker and Bassett, 1978).
 
-    Minimises  mean ρ(y - intercept - X coef) + l1 Σ |sⱼ coefⱼ| + l2 Σ (sⱼ coefⱼ)² / (2 s),
-    where sⱼ and s are the standard deviations of column j and of `y`, so the penalties mean the
-    same in any units. Without penalties, a column that depends on earlier ones gets 0. The horizon
-    is learned from `y`. ES is fitted in a second step, as a multiple of the quantile's distance
-    below the mean, or as a constant gap where the exceptions plainly favour that.
+    Minimises mean ρ(y - intercept - X coef) + l1 Σ |sⱼ coefⱼ| + l2 Σ (sⱼ coefⱼ)² / (2 s). Here ρ is
+    the pinball loss, and sⱼ and s are the standard deviations of column j and of `y`, so the
+    penalties mean the same in any units. Without penalties, a column that is a combination of
+    earlier ones gets 0. The horizon is learned from `y`.
+
+    ES is fitted in a second step. Its gap to VaR is a multiple of the quantile's distance below the
+    mean, or a constant if that clearly fits the exceptions better.
 
     Parameters
     ----------
-    quantile : float
-        The tail probability.
-    l1, l2 : float
-        Lasso and ridge penalties; both give the elastic net.
-    solver : {"exact", "sgd"}
+    quantile : float, default=0.01
+        The tail probability: 0.01 for 99% VaR.
+    l1 : float, default=0
+        The lasso penalty.
+    l2 : float, default=0
+        The ridge penalty. Together with `l1` it gives the elastic net.
+    solver : {"exact", "sgd"}, default="exact"
         "sgd" is approximate, gives no exact zeros, and offers `partial_fit`.
-    epochs : int
+    epochs : int, default=100
         Passes over the data when `fit` uses "sgd".
-    warm_start : bool
+    warm_start : bool, default=False
         Start the exact solver from the last fit, which is quicker and reaches the same loss.
-    random_state : int, RandomState or None
+    random_state : int, RandomState or None, default=0
         Shuffles the rows for "sgd".
 
     Attributes
     ----------
     coef_ : ndarray of shape (n_features,)
+        The slope of the quantile in each column.
     intercept_ : float
+        The quantile where every column is 0.
+
+    References
+    ----------
+    .. [1] Koenker, R. and Bassett, G. (1978). Regression quantiles. Econometrica, 46(1), 33-50.
+    .. [2] Portnoy, S. and Koenker, R. (1997). The Gaussian hare and the Laplacian tortoise:
+           computability of squared-error versus absolute-error estimators. Statistical Science,
+           12(4), 279-300.
 
     Examples
     --------
@@ -95,7 +108,22 @@ class QuantileLinear(RiskEstimator):
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Fit the quantile, then ES. A row of weight 2 counts as two rows."""
+        """Fit the quantile, then ES.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+            The inputs, oldest row first.
+        y : array-like of shape (n_rows,)
+            The outcome that follows each row.
+        sample_weight : array-like of shape (n_rows,), optional
+            The weight of each row. A row of weight 2 counts as two rows.
+
+        Returns
+        -------
+        self
+            The fitted model.
+        """
         rows, target = self._start_fit(X, y)
         self._design, self._target, self._weights = _training_data(rows, target, sample_weight)
         self._steps = 0
@@ -109,7 +137,22 @@ class QuantileLinear(RiskEstimator):
 
     @available_if(lambda self: self.solver == "sgd")
     def partial_fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Take one gradient step for each new row, in order. Needs `solver="sgd"`."""
+        """Take one gradient step for each new row, in order. Needs `solver="sgd"`.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+            The inputs, oldest row first.
+        y : array-like of shape (n_rows,)
+            The outcome that follows each row.
+        sample_weight : array-like of shape (n_rows,), optional
+            The weight of each row. A row of weight 2 counts as two rows.
+
+        Returns
+        -------
+        self
+            The fitted model.
+        """
         self._validate_params()
         first = not getattr(self, "_steps", 0)
         rows = read_rows(self, X, reset=first)
@@ -131,10 +174,15 @@ class QuantileLinear(RiskEstimator):
 
         Parameters
         ----------
-        covariance : {"pooled", "local"}
-            "pooled" takes one density of the residuals for all rows, as statsmodels does. "local"
-            is Powell's sandwich, which lets it vary: prefer it when volatility does. Both assume
-            that the targets do not overlap.
+        covariance : {"pooled", "local"}, default="pooled"
+            "pooled" uses one density of the residuals for all rows, as statsmodels does. "local" is
+            Powell's sandwich, which lets the density vary: prefer it when volatility changes. Both
+            assume that the targets do not overlap.
+
+        Returns
+        -------
+        Summary
+            Print it, or read its `table` and `pseudo_r2`.
         """
         check_is_fitted(self)
         check_choice(covariance, "covariance", ("pooled", "local"))
@@ -202,7 +250,7 @@ class QuantileLinear(RiskEstimator):
 
 
 def _training_data(rows: Rows, y: Floats, sample_weight: Any) -> tuple[Floats, ...]:
-    """The constant and the columns, one a line, then `y` and the weights; no weightless rows."""
+    """The transposed design matrix, constant first, `y` and the weights, where weights are > 0."""
     design = np.empty((rows.values.shape[1] + 1, len(y)))
     design[0], design[1:] = 1.0, rows.values.T
     if sample_weight is None:
@@ -213,7 +261,7 @@ def _training_data(rows: Rows, y: Floats, sample_weight: Any) -> tuple[Floats, .
 
 
 class _UnitScale:
-    """The data with mean 0 and variance 1, and the way there and back for coefficients."""
+    """Standardised data. `convert` takes coefficients to this scale, and `restore` back."""
 
     def __init__(self, design: Floats, y: Floats, weights: Floats) -> None:
         data = np.vstack([y, design[1:]])

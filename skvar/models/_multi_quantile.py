@@ -25,13 +25,18 @@ class MultiQuantile(BaseEstimator):
     ----------
     estimator : estimator
         A skvar model, or a pipeline that ends in one.
-    quantiles : sequence of float
+    quantiles : sequence of float, default=(0.05, 0.025, 0.01)
         The tail probabilities. Output columns are in this order.
 
     Attributes
     ----------
     estimators_ : list
-        One fitted clone a level.
+        One fitted clone for each level.
+
+    References
+    ----------
+    .. [1] Chernozhukov, V., Fernández-Val, I. and Galichon, A. (2010). Quantile and probability
+           curves without crossing. Econometrica, 78(3), 1093-1125.
 
     Examples
     --------
@@ -59,7 +64,22 @@ class MultiQuantile(BaseEstimator):
         return levels
 
     def fit(self, X: Any, y: Any, **params: Any) -> Self:
-        """Fit a clone at each level."""
+        """Fit a clone at each level.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+            The inputs, oldest row first.
+        y : array-like of shape (n_rows,)
+            The outcome that follows each row.
+        **params : dict
+            Passed on to each clone's `fit`, such as `sample_weight`.
+
+        Returns
+        -------
+        self
+            The fitted model.
+        """
         self._validate_params()
         self.estimators_ = [
             configured(self.estimator, quantile=level).fit(X, y, **params)
@@ -68,12 +88,34 @@ class MultiQuantile(BaseEstimator):
         return self
 
     def predict(self, X: Any) -> Floats:
-        """The quantiles of `y`, a column a level."""
+        """Forecast the quantiles of what follows each row.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+            The inputs, oldest row first.
+
+        Returns
+        -------
+        ndarray of shape (n_rows, n_quantiles)
+            On the scale of `y`, with columns in the order of `quantiles`.
+        """
         check_is_fitted(self)
         return self._ordered([member.predict(X) for member in self.estimators_])
 
     def predict_risk(self, X: Any) -> pd.DataFrame:
-        """VaR and ES, in columns such as `("VaR", 0.01)`."""
+        """Forecast VaR and ES at each level.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+            The inputs, oldest row first.
+
+        Returns
+        -------
+        DataFrame
+            Losses positive, in columns such as `("VaR", 0.01)`.
+        """
         check_is_fitted(self)
         risks = [predict_risk(member, X) for member in self.estimators_]
         blocks = [0.0 - self._ordered([-risk[name] for risk in risks]) for name in ("VaR", "ES")]
@@ -83,7 +125,20 @@ class MultiQuantile(BaseEstimator):
         return pd.DataFrame(np.hstack(blocks), index=risks[0].index, columns=columns)
 
     def score(self, X: Any, y: Any) -> float:
-        """Minus the pinball loss, averaged over rows and levels."""
+        """Score the forecasts: higher is better.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+            The inputs, oldest row first.
+        y : array-like of shape (n_rows,)
+            The outcome that follows each row.
+
+        Returns
+        -------
+        float
+            Minus the pinball loss, averaged over rows and levels.
+        """
         residuals = check_sample(y, "y") - self.predict(X).T
         return -float(np.mean(list(map(pinball, residuals, self.quantile))))
 

@@ -17,10 +17,10 @@ from skvar.measures._cornish_fisher import cornish_fisher_deviation, cornish_fis
 from skvar.measures._distributions import normal_tail, student_tail
 from skvar.solvers._rolling import rolling_moments
 
-# Towards 2 a t with a given variance collapses onto its mean; at 500 it is as good as normal.
+# Near 2 degrees of freedom the quantiles of a t with variance 1 shrink to 0. At 500 it is normal.
 _DOF_RANGE = (2.5, 500.0)
 # The rows that a standard deviation needs before it can standardise the next return.
-_SETTLED = 30
+_WARM_UP = 30
 
 
 class ParametricVaR(ReturnsEstimator):
@@ -33,11 +33,11 @@ class ParametricVaR(ReturnsEstimator):
     Parameters
     ----------
     quantile : float, default=0.01
-        The tail probability.
+        The tail probability: 0.01 for 99% VaR.
     distribution : {"normal", "t", "cornish_fisher"}, default="normal"
         `"cornish_fisher"` corrects the normal for each window's skewness and kurtosis, and is
-        rearranged where the expansion is not monotone. `fit` warns if the latest window's
-        moments are beyond its reach.
+        rearranged where the expansion is not monotone. `fit` warns if the latest window is too far
+        from normal for this correction.
     window : int or None, default=250
         The number of returns. None uses all of them up to each row.
     mean : {"zero", "estimated"}, default="zero"
@@ -52,6 +52,15 @@ class ParametricVaR(ReturnsEstimator):
     ----------
     dof_ : float or None
         The degrees of freedom in use; None for the other distributions.
+
+    References
+    ----------
+    .. [1] McNeil, A. J., Frey, R. and Embrechts, P. (2015). Quantitative Risk Management: Concepts,
+           Techniques and Tools, revised edition. Princeton University Press.
+    .. [2] Cornish, E. A. and Fisher, R. A. (1938). Moments and cumulants in the specification of
+           distributions. Review of the International Statistical Institute, 5(4), 307-320.
+    .. [3] Chernozhukov, V., Fernández-Val, I. and Galichon, A. (2010). Rearranging
+           Edgeworth-Cornish-Fisher expansions. Economic Theory, 42(2), 419-435.
 
     Examples
     --------
@@ -103,7 +112,7 @@ class ParametricVaR(ReturnsEstimator):
 
     def _shocks(self, returns: Floats) -> Floats:
         """Each return, standardised by the window before it."""
-        first = min(_SETTLED, len(returns) // 2)
+        first = min(_WARM_UP, len(returns) // 2)
         mean, deviation = self._moments(returns)[:2, first:-1]
         moving = deviation > 0
         return (returns[first + 1 :] - mean)[moving] / deviation[moving]
@@ -132,7 +141,7 @@ def _warn_if_broken_down(skewness: float, kurtosis: float) -> None:
 
 
 def _likeliest_dof(shocks: Floats) -> float:
-    """Of a t with variance 1, as the root of the score: more precise than a search for the top."""
+    """The maximum-likelihood degrees of freedom of a t with variance 1: the root of the score."""
 
     def score(dof: float) -> float:
         ratio = shocks**2 / (dof - 2)

@@ -13,24 +13,27 @@ from skvar.solvers import _pooled
 
 # A series' own tail and the pooled one count equally at this many independent rows.
 _EQUAL_ROWS = 3000
-# The averages are too noisy to judge by before this row.
-_SETTLED = 20
+# The first rows are left out of the fit, because their running averages are still noisy.
+_WARM_UP = 20
 
 
 class PooledVaR(ReturnsEstimator):
-    """VaR as a multiple of a fixed blend of averages of past returns.
+    """VaR from a measure of volatility whose coefficients were fitted once, on eighteen markets.
 
-    One series holds too few tail events to estimate rich dynamics, so the blend was fitted once,
-    on eighteen markets. It has long and short averages of the size of returns, recent trends, and
-    the series' own running estimates of its leverage effect and of the weight of its tail. Only
-    the multiple is fitted here: it moves from a pooled value towards the series' own as rows
-    accumulate, and always stays within two standard errors of the latter. Made for daily returns.
+    One series has too few extreme days to estimate many coefficients, so they are shared between
+    markets, as Bollerslev et al. (2018) do for volatility. The measure combines long and short
+    averages of the size of returns, recent trends, and running estimates of the series' leverage
+    effect and tail weight. It is made for daily returns.
+
+    VaR and ES are multiples of this measure, and only the multiples are fitted here. They start at
+    the pooled values and move towards the series' own as the sample grows. The VaR's multiple
+    always stays within two standard errors of the series' own.
 
     Parameters
     ----------
-    quantile : float
-        The tail probability.
-    horizon : int
+    quantile : float, default=0.01
+        The tail probability: 0.01 for 99% VaR.
+    horizon : int, default=1
         Periods ahead: the pooled multiple grows by the square root of time, and the series' own is
         learned directly from `y`.
 
@@ -39,7 +42,12 @@ class PooledVaR(ReturnsEstimator):
     weights_ : ndarray
         The pooled coefficients, kept so that a stored model does not change with the library.
     multiples_ : ndarray
-        The quantile and the tail mean, in units of the blend.
+        The quantile and the tail mean, as multiples of the measure of volatility.
+
+    References
+    ----------
+    .. [1] Bollerslev, T., Hood, B., Huss, J. and Pedersen, L. H. (2018). Risk everywhere: modeling
+           and managing volatility. Review of Financial Studies, 31(7), 2729-2773.
 
     Examples
     --------
@@ -57,7 +65,7 @@ class PooledVaR(ReturnsEstimator):
         self.weights_ = _pooled.WEIGHTS.copy()
         scale = _pooled.pooled_scale(rows.returns, self.weights_)
         usable = np.flatnonzero(scale > 0)
-        usable = usable[min(_SETTLED, len(usable) // 4) :]
+        usable = usable[min(_WARM_UP, len(usable) // 4) :]
         shape = np.array(student_tail(self.quantile, _pooled.SHOCK_DOF))
         pooled = shape * _pooled.SHOCK_SPREAD * math.sqrt(self.horizon)
         self.multiples_ = blend_tails(
@@ -75,7 +83,7 @@ def blend_tails(pooled: Floats, shocks: Floats, quantile: float, horizon: int) -
         return pooled
     own, count = np.array(sample_tail(shocks, quantile)), len(shocks) / horizon
     share = count / (count + _EQUAL_ROWS)
-    # The edge, on the pooled value's side, of the interval for the sample's quantile.
+    # Move at least far enough to come within two standard errors of the sample's quantile.
     error = 2 * math.sqrt(quantile * (1 - quantile) / count)
     level = quantile + math.copysign(error, pooled[0] - own[0])
     if 0 < level < 1 and pooled[0] != own[0]:

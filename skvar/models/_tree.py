@@ -20,11 +20,12 @@ class QuantileTree(TreeEstimator):
     Parameters
     ----------
     quantile : float, default=0.01
-        The tail probability.
+        The tail probability: 0.01 for 99% VaR.
     max_depth : int, optional
         By default only the size of the leaves limits the tree.
     min_samples_leaf : int, optional
-        By default enough rows to expect four exceptions, 400 at 1%, and at least 20.
+        The fewest rows in a leaf. By default enough to expect four exceptions (400 at 1%), and at
+        least 20.
     random_state : int, RandomState or None, default=0
         Breaks ties between equally good splits.
 
@@ -37,6 +38,13 @@ class QuantileTree(TreeEstimator):
         Each leaf's quantile and tail mean.
     feature_importances_ : ndarray
         Each feature's share of the gain from all splits.
+
+    References
+    ----------
+    .. [1] Breiman, L., Friedman, J. H., Olshen, R. A. and Stone, C. J. (1984). Classification and
+           Regression Trees. Wadsworth.
+    .. [2] Meinshausen, N. (2006). Quantile regression forests. Journal of Machine Learning
+           Research, 7, 983-999.
 
     Examples
     --------

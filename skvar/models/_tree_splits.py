@@ -17,12 +17,13 @@ from skvar.models._regression import WeightedRegressor
 from skvar.solvers._trees import Nodes, find_leaves
 
 SHARE = Interval(Real, 0, 1, closed="right")
-# Just off the middle, so that no value on a grid can fall on a cut and be sorted by its rounding.
+# A cut lies just off the middle of a gap. A later value exactly in the middle would otherwise
+# go left or right by rounding.
 _BETWEEN = 0.5000001
 
 
 def find_cuts(column: Floats, most: int | None = None) -> Floats:
-    """Points between the distinct values; at `most` so many, with about equal counts between."""
+    """Cut points between the distinct values. If limited to `most`, they make equal groups."""
     ordered = np.sort(column)
     gaps, size = np.diff(ordered), np.abs(ordered)
     # Values that differ by rounding alone are one value.
@@ -40,21 +41,21 @@ def to_ranks(X: Floats, cuts: list[Floats]) -> np.ndarray:
 
 
 def leaf_size(given: int | None, quantile: float, exceptions: float) -> int:
-    """The least rows in a leaf: as given, or enough to expect so many exceptions."""
+    """The fewest rows in a leaf: as given, or enough to expect this many exceptions."""
     return int(given or max(20, round(exceptions / min(quantile, 1 - quantile))))
 
 
 def split_targets(y: Floats, quantile: float, weights: Floats) -> Floats:
     """Scores whose means differ where the level, the spread or the tail of `y` does.
 
-    Splits on `y` itself would follow its mean, which says next to nothing about a return's risk.
-    The scores come from ranks, so one crash cannot claim a split.
+    Splits on `y` itself would follow its mean, which says little about a return's risk.
+    The scores come from ranks, so a single crash cannot decide a split.
     """
     rank = np.searchsorted(find_cuts(y), y)
     mass = np.bincount(rank, weights)
     normal = special.ndtri(((np.cumsum(mass) - mass / 2) / mass.sum()).clip(1e-12, 1 - 1e-12))[rank]
     outward = -normal if quantile <= 0.5 else normal
-    # A tenth of the rows show the tail; the few beyond a far quantile would give noisy splits.
+    # The tail score uses at least a tenth of the rows: fewer would give noisy splits.
     edge = -special.ndtri(max(min(quantile, 1 - quantile), 0.1))
     scores = np.column_stack([normal, np.abs(normal), np.maximum(outward - edge, 0)])
     spread = scores.std(axis=0)
@@ -62,7 +63,7 @@ def split_targets(y: Floats, quantile: float, weights: Floats) -> Floats:
 
 
 class TreeEstimator(WeightedRegressor):
-    """A model made of trees. Their nodes are numbered through, one tree after another."""
+    """A model made of trees. scikit-learn grows them; their nodes are kept in plain arrays."""
 
     _parameter_constraints = {
         **WeightedRegressor._parameter_constraints,

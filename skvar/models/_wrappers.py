@@ -1,4 +1,4 @@
-"""Fitting and asking the models that another model holds."""
+"""Support for models that hold other models: the base class, and fitting the members."""
 
 import warnings
 from itertools import pairwise
@@ -44,7 +44,7 @@ def member_for(owner: RiskEstimator, template: Any, previous: Any, **settings: A
 
 
 def member_tail(member: Any, rows: Rows, values: Floats | None = None) -> Floats:
-    """A member's quantiles and tail means, as two lines."""
+    """A member's quantiles and tail means, in an array of shape (2, n_rows)."""
     return -np.asarray(predict_risk(member, rows.labelled(values))).T
 
 
@@ -56,7 +56,7 @@ def held_out_quantiles(member: Any, rows: Rows, y: Floats, horizon: int, folds: 
     X, pieces = rows.labelled(), []
     X = getattr(X, "iloc", X)
     with warnings.catch_warnings():
-        # The fit on all the rows warns of these, if they hold there too.
+        # The fit on all the rows gives these warnings, if they apply.
         warnings.simplefilter("ignore", TargetWarning)
         warnings.simplefilter("ignore", SmallSampleWarning)
         for start, stop in pairwise(np.unique(np.linspace(half, len(y), folds + 1).astype(int))):

@@ -20,7 +20,19 @@ _VALUES_AT_ONCE = 2_000_000
 
 @dataclass(frozen=True)
 class StressedPeriod:
-    """The result of `stressed_es`: the risk in a window, and its first and last index label."""
+    """The period with the greatest ES, as `stressed_es` returns it.
+
+    Parameters
+    ----------
+    VaR : float
+        The historical VaR in the period, losses positive.
+    ES : float
+        The historical ES in the period, losses positive.
+    start : index label
+        The first row of the period.
+    end : index label
+        The last row of the period.
+    """
 
     VaR: float
     ES: float
@@ -46,16 +58,26 @@ def liquidity_adjusted_es(
     Parameters
     ----------
     returns : DataFrame or array
-        Daily, oldest first, one column an asset or risk factor.
+        Daily returns, oldest first, one column for each asset or risk factor.
     weights : mapping, Series or sequence
         By name or by position, as fractions or as money.
     liquidity_horizons : mapping, Series or sequence
         Days for each asset held, by name or in the order of the columns of `returns`; none below
         `horizon`. Basel's are 10, 20, 40, 60 and 120.
-    quantile : float
+    quantile : float, default=0.025
         The tail probability; Basel's is 0.025.
-    horizon : int
+    horizon : int, default=10
         The base horizon in days; Basel's is 10.
+
+    Returns
+    -------
+    float
+        The ES, losses positive, in the units of the weights.
+
+    References
+    ----------
+    .. [1] Basel Committee on Banking Supervision (2019). Minimum capital requirements for market
+           risk, chapter MAR33. Bank for International Settlements.
 
     Examples
     --------
@@ -122,17 +144,22 @@ def stressed_es(
         Oldest first.
     weights : mapping, Series or sequence, optional
         Needed for several assets.
-    quantile : float
+    quantile : float, default=0.025
         The tail probability; Basel's is 0.025.
-    window : int
+    window : int, default=250
         The length of the period, in rows.
-    horizon : int
+    horizon : int, default=1
         Use the overlapping sums of that many rows that lie wholly in the period.
 
     Returns
     -------
     StressedPeriod
         `VaR`, `ES`, and the labels `start` and `end`: `returns.loc[start:end]` is the period.
+
+    References
+    ----------
+    .. [1] Basel Committee on Banking Supervision (2019). Minimum capital requirements for market
+           risk, chapter MAR33. Bank for International Settlements.
 
     Examples
     --------

@@ -35,27 +35,39 @@ def risk_contributions(
     Parameters
     ----------
     returns : DataFrame or array
-        Oldest first, one column an asset. Every row is used.
+        Oldest row first, one column for each asset. Every row is used.
     weights : mapping, Series or sequence
         By name or by position, as fractions or as money. Shorts are negative.
-    quantile : float
+    quantile : float, default=0.01
         The tail probability.
-    method : {"historical", "parametric"}
+    method : {"historical", "parametric"}, default="historical"
         `"historical"` splits the `value_at_risk` and `expected_shortfall` of the portfolio's
         returns; scenarios tied at the VaR count equally. `"parametric"` splits the result of
         `variance_covariance`.
-    horizon : int
+    horizon : int, default=1
         Periods ahead, by the square root of time, as in `HistoricalVaR` and `ParametricVaR`.
-    covariance, mean, decay
+    covariance : {"sample", "ledoit_wolf", "ewma"}, DataFrame or array, default="sample"
         For `"parametric"`, as in `variance_covariance`.
-    neighbors : int
-        For `"historical"`. The VaR's split rests on one scenario, so it is noisy. This averages it
-        with up to that many on each side in rank; the components still sum to the VaR.
+    mean : {"zero", "estimated"}, default="zero"
+        For `"parametric"`, as in `variance_covariance`.
+    decay : float, default=0.94
+        For `"parametric"`, as in `variance_covariance`.
+    neighbors : int, default=0
+        For `"historical"`. The split of VaR comes from one scenario, so it is noisy. This smooths
+        it with up to this many of the next worse and next better scenarios. The components still
+        sum to the VaR.
 
     Returns
     -------
     DataFrame
-        One row an asset: `weight`, `marginal_VaR`, `component_VaR`, `marginal_ES`, `component_ES`.
+        For each asset: `weight`, `marginal_VaR`, `component_VaR`, `marginal_ES`, `component_ES`.
+
+    References
+    ----------
+    .. [1] Hallerbach, W. G. (2003). Decomposing portfolio value-at-risk: a general analysis.
+           Journal of Risk, 5(2), 1-18.
+    .. [2] Tasche, D. (2002). Expected shortfall and beyond. Journal of Banking & Finance, 26(7),
+           1519-1533.
 
     Examples
     --------
@@ -115,7 +127,7 @@ def _scenario_marginals(
         ordered = np.sort(total)
         low, high = ordered[len(beyond) - reach], ordered[: len(beyond) + reach + 1][-1]
         near = (total >= low) & (total <= high)
-        # A line through the neighbours, read at the VaR, keeps the sum exact.
+        # Regress each asset on the portfolio near the VaR. The fitted values sum to the VaR.
         centre, offset = total[near].mean(), total[near] - total[near].mean()
         local = scenarios[near].mean(axis=0)
         at_bound = local + (bound - centre) * (offset @ (scenarios[near] - local)) / (

@@ -21,13 +21,24 @@ def estimate_covariance(
     Parameters
     ----------
     returns : DataFrame or array
-        Oldest first, one column an asset.
-    method : {"sample", "ledoit_wolf", "ewma"}
+        Oldest row first, one column for each asset. Every row is used.
+    method : {"sample", "ledoit_wolf", "ewma"}, default="sample"
         `"sample"` divides by n - 1. `"ledoit_wolf"` shrinks towards a multiple of the identity
         (Ledoit and Wolf, 2004), which suits many assets quoted in like units. `"ewma"` is
         RiskMetrics' forecast for the period after the last row: zero mean, weights that sum to one.
-    decay : float
+    decay : float, default=0.94
         For `"ewma"`, the weight of each row relative to the next.
+
+    Returns
+    -------
+    DataFrame
+        The matrix, with a row and a column for each asset.
+
+    References
+    ----------
+    .. [1] Ledoit, O. and Wolf, M. (2004). A well-conditioned estimator for large-dimensional
+           covariance matrices. Journal of Multivariate Analysis, 88(2), 365-411.
+    .. [2] J.P. Morgan and Reuters (1996). RiskMetrics: Technical Document, 4th edition.
 
     Examples
     --------

@@ -31,27 +31,33 @@ def variance_covariance(
     Parameters
     ----------
     returns : DataFrame or array
-        Oldest first, one column an asset. Every row is used.
+        Oldest row first, one column for each asset. Every row is used.
     weights : mapping, Series or sequence
         By name or by position, as fractions or as money. Shorts are negative.
-    quantile : float
+    quantile : float, default=0.01
         The tail probability.
-    horizon : int
+    horizon : int, default=1
         Periods ahead, by the square root of time.
-    covariance : {"sample", "ledoit_wolf", "ewma"}, DataFrame or array
+    covariance : {"sample", "ledoit_wolf", "ewma"}, DataFrame or array, default="sample"
         A method of `estimate_covariance`, or the matrix for one period.
-    mean : {"zero", "estimated"}
-    decay : float
-        For `"ewma"`.
-    distribution : {"normal", "t"}
+    mean : {"zero", "estimated"}, default="zero"
+        Whether the expected returns are 0 or the sample means.
+    decay : float, default=0.94
+        For `"ewma"`, the weight of each row relative to the next.
+    distribution : {"normal", "t"}, default="normal"
         The t is scaled to the same variance.
-    dof : float
+    dof : float, default=5.0
         The t's degrees of freedom, above 2.
 
     Returns
     -------
     Series
         `VaR` and `ES`, losses positive, in the units of the weights.
+
+    References
+    ----------
+    .. [1] McNeil, A. J., Frey, R. and Embrechts, P. (2015). Quantitative Risk Management: Concepts,
+           Techniques and Tools, revised edition. Princeton University Press.
 
     Examples
     --------
@@ -82,16 +88,34 @@ def monte_carlo(
 ) -> pd.Series:
     """VaR and ES of a portfolio whose assets follow a multivariate normal or t, by simulation.
 
-    A scenario is the sum of `horizon` independent periods, so the t's heavy tail thins over a
-    long horizon, which the square root of time in `variance_covariance` ignores. A weighted sum
-    of such factors has the same distribution in one dimension, and is drawn as that.
+    A scenario is the sum of `horizon` independent periods. So the t's tail gets thinner over a long
+    horizon, which the square root of time in `variance_covariance` ignores. The portfolio's return
+    is itself normal or t, so it is drawn directly, not asset by asset.
 
     Parameters
     ----------
-    returns, weights, quantile, horizon, covariance, mean, decay, distribution, dof
-        As in `variance_covariance`.
-    n_scenarios : int
-    random_state : int, Generator or None
+    returns : DataFrame or array
+        Oldest row first, one column for each asset. Every row is used.
+    weights : mapping, Series or sequence
+        By name or by position, as fractions or as money. Shorts are negative.
+    quantile : float, default=0.01
+        The tail probability: 0.01 for 99% VaR.
+    horizon : int, default=1
+        Periods ahead.
+    covariance : {"sample", "ledoit_wolf", "ewma"}, DataFrame or array, default="sample"
+        A method of `estimate_covariance`, or the matrix for one period.
+    mean : {"zero", "estimated"}, default="zero"
+        Whether the expected returns are 0 or the sample means.
+    decay : float, default=0.94
+        For `"ewma"`, the weight of each row relative to the next.
+    distribution : {"normal", "t"}, default="normal"
+        The t is scaled to the same variance.
+    dof : float, default=5.0
+        The t's degrees of freedom, above 2.
+    n_scenarios : int, default=100_000
+        The number of simulated outcomes.
+    random_state : int, Generator or None, default=0
+        The seed of the random numbers.
 
     Returns
     -------
@@ -108,7 +132,7 @@ def monte_carlo(
     drift, deviation = _moments(returns, weights, horizon, covariance, mean, decay)
     warn_if_too_few(check_count(n_scenarios, "n_scenarios"), level, "scenarios")
     rng = np.random.default_rng(random_state)
-    # A t is a normal with a random variance, one a period for all the assets.
+    # A t is a normal with a random variance, drawn once in each period for all the assets.
     variance = np.zeros(n_scenarios)
     for _ in range(horizon):
         variance += (dof - 2) / rng.chisquare(dof, n_scenarios) if is_t else 1.0

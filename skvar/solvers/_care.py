@@ -11,14 +11,14 @@ from skvar.solvers._expectile import asymmetric_squares, fit_expectile, matching
 
 
 class Recursion:
-    """Minus an expectile as an autoregression: for a given memory, a convex problem or nearly."""
+    """Fits CARE: a search over the memory, with the best slopes solved at each value."""
 
     def __init__(
         self, returns: Floats, y: Floats, specification: str, start: float, positive: bool
     ) -> None:
         self.drive, self.y, self.start = drivers(returns, specification), y, start
         self.is_root, self.positive = specification == "indirect_garch", positive
-        # The last slopes over 1 - memory: the same long-run level is a good start at any memory.
+        # The latest slopes divided by 1 - memory. They give the starting values at a new memory.
         self.long_run = np.ones(len(self.drive))
 
     def fit(self, level: float) -> Floats:
@@ -74,7 +74,7 @@ def _fit_line(sums: Floats, y: Floats, level: float, start: Floats, positive: bo
     slopes = -fit_expectile(sums.T, y, level, -start)[0]
     if not positive or slopes.min() >= 0:
         return slopes
-    # With three slopes at most, every choice of those left free can be tried.
+    # There are at most three slopes, so try each way of holding some of them at zero.
     best, least = np.zeros(len(sums)), _loss(y, level)
     for count in range(1, len(sums)):
         for free in map(list, combinations(range(len(sums)), count)):

@@ -24,7 +24,7 @@ _ADAPTIVE_STEPS = np.append(0.0, np.geomspace(0.005, 10, 160))
 
 
 def drivers(returns: Floats, specification: str) -> Floats:
-    """What pushes the level on each row, one driver a line, the constant first."""
+    """The terms that move the level, of shape (n_terms, n_rows), the constant first."""
     if specification == "asymmetric_slope":
         news = [np.maximum(returns, 0), np.maximum(-returns, 0)]
     else:
@@ -34,10 +34,10 @@ def drivers(returns: Floats, specification: str) -> Floats:
 
 @kernel
 def accumulate(drive: Floats, memory: float, start: float) -> tuple[Floats, Floats]:
-    """Each line's decayed running sum, and what remains of `start`, after each row."""
+    """Each driver's decayed running sum, and what remains of `start`, after each row."""
     sums, remains = np.empty(drive.shape), np.empty(drive.shape[1])
     totals = np.zeros(len(drive))
-    # Each sum waits on its last value, so they are quicker side by side than one after another.
+    # Updating all the sums in one pass lets the processor work on them at the same time.
     for t in range(len(remains)):
         for j in range(len(drive)):
             sums[j, t] = totals[j] = memory * totals[j] + drive[j, t]
@@ -46,7 +46,7 @@ def accumulate(drive: Floats, memory: float, start: float) -> tuple[Floats, Floa
 
 
 def levels(drive: Floats, memory: float, coef: Floats, start: float) -> Floats:
-    """The recursion itself."""
+    """The level after each row."""
     sums, remains = accumulate(drive, memory, start)
     return coef @ sums + remains
 
@@ -106,7 +106,7 @@ def adaptive_var(
 def fit_adaptive(
     returns: Floats, y: Floats, quantile: float, start: float, sharpness: float
 ) -> Floats:
-    """The best step. The loss is rugged in it, so the grid is fine."""
+    """The best step. The loss has many local minima, so a fine grid is searched."""
 
     def loss(step: float) -> float:
         return summed_loss(y, adaptive_var(returns, step, sharpness, quantile, start), quantile)

@@ -7,7 +7,7 @@ from scipy import optimize, special
 
 from skvar.core._typing import Floats, Ints
 
-# Log-odds: a matching level is sought this far on each side of the quantile, in steps of one.
+# The matching level is searched within this many units of log-odds of the quantile.
 _REACH = 9
 
 

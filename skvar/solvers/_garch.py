@@ -18,7 +18,7 @@ from skvar.solvers._newton import Minimum, minimise_in_box
 _BOUNDS = np.array(
     [[-10, 1e-10, 0, 0, 0, 1 / 500, -0.99], [10, 10, 2, 2, 1, 1 / 2.05, 0.99]], dtype=float
 )
-# (response, persistence): daily data are near the first, the others catch odd series.
+# Starting values of (response, persistence). Most daily series are near the first.
 _STARTS = ((0.08, 0.98), (0.02, 0.997), (0.2, 0.7))
 
 
@@ -109,12 +109,12 @@ class _Likelihood:
             for response, lasting in _STARTS
         ]
         best = self.search(starts[0])
-        if best.converged and self._is_clear(best):
+        if best.converged and self._is_surely_global(best):
             return best
         return min([best, *map(self.search, starts[1:])], key=lambda found: round(found.value, 6))
 
-    def _is_clear(self, found: Minimum) -> bool:
-        """Rival optima come with weak clustering of volatility, or a normal fit to outliers."""
+    def _is_surely_global(self, found: Minimum) -> bool:
+        """Several optima occur with few rows, weak clustering, or a normal fit to outliers."""
         _, _, up, down, beta, *_ = self.expand(found.point)
         if len(self.returns) < 1000 or beta < 0.6 or up + down < 0.05:
             return False
@@ -240,7 +240,7 @@ def skewt_terms(
 def advance(
     z: Floats, omega: float, up: float, down: float, beta: float, variance: Floats, total: Floats
 ) -> None:
-    """Move simulated paths on by one period: a line of `variance` and `total` for each start."""
+    """Move the paths on by one period. `variance` and `total` have shape (n_starts, n_paths)."""
     for start in range(len(variance)):
         for path in range(len(z)):
             now = variance[start, path]

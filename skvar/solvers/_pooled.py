@@ -16,14 +16,14 @@ def _yesterday(values: Floats) -> Floats:
 
 
 def terms(returns: Floats) -> tuple[Floats, Floats]:
-    """The terms of the scale after each return, one a line, and a plain size of recent returns."""
+    """The terms of the scale, of shape (n_terms, n_rows), and the mean size of recent returns."""
     moves = np.abs(returns)
     ever, recent = ewma(moves, 1.0), ewma(moves, 0.94)
     size = 0.8 * recent + 0.2 * ever
     before = _yesterday(size)
     shocks = np.divide(returns, before, out=np.zeros(len(size)), where=before > 0).clip(-6, 6)
     trend = ewma(shocks, 0.85)
-    # What a series says of itself counts for half after 200 rows, and never for more than 62%.
+    # The weight of the series' own estimates: a half after 200 rows, and at most 62%.
     seen = np.minimum(np.arange(1, len(size) + 1), 330)
     trust = seen / (seen + 200)
     # Negative where falls bring large moves, as in stocks; positive where rises do, as in gas.

@@ -13,7 +13,7 @@ from skvar.core._jit import kernel
 from skvar.core._typing import Floats, Ints
 from skvar.solvers._simplex import minimise, whiten
 
-# Above this many rows, a fit to a tenth of them is a start worth its cost.
+# Above this many rows, it is quicker to start from a fit to about a tenth of them.
 _LARGE = 20_000
 _GAP = 1e-12
 
@@ -30,9 +30,9 @@ def solve_quantile(
 ) -> Floats:
     """The b that minimises Σ weights ρ(y - b @ features) + Σ lasso |b|, exactly.
 
-    `features` has one feature a line, the constant included; weights are above zero; `negative`
-    keeps every coefficient at or below zero. A feature that depends on earlier ones gets 0. Of
-    several optima the lowest fit is taken, which for a constant alone is the
+    `features` has shape (n_features, n_rows) and includes the constant. Weights are above zero.
+    `negative` keeps every coefficient at or below zero. A feature that is a combination of earlier
+    ones gets 0. Of several optima the lowest fit is taken, which for a constant alone is the
     ceil(n * quantile)-th smallest value.
     """
     plain = len(y)
@@ -74,7 +74,7 @@ def _with_penalty_rows(
     size = np.sqrt(np.einsum("ij,ij->i", features, features) / len(y))
     size[size == 0] = 1
     below = np.zeros(len(features)) if lasso is None else lasso / size
-    # No data can pull on a coefficient harder than this, so the penalty acts as a wall.
+    # This penalty exceeds any gain in the loss, so it acts as a constraint.
     above = np.full(len(features), 2 * weights.max() * len(y)) if negative else below
     held = np.flatnonzero(above)
     cost = (above + below)[held]
@@ -87,7 +87,7 @@ def _with_penalty_rows(
 
 
 def _linear_programme(white: Floats, y: Floats, weights: Floats, level: Floats) -> Floats:
-    """The slow way, for when rounding defeats the exchange: HiGHS on the dual problem."""
+    """Solve the dual problem with HiGHS. Slow, so used only if rounding stops the simplex."""
     scale = np.abs(y).mean() or 1.0
     weights = weights / np.median(weights)
     result = optimize.linprog(
@@ -107,7 +107,7 @@ def solve_elastic_net(
 ) -> Floats:
     """The b that minimises Σ weights ρ(y - b @ features) + Σ lasso |b| + Σ ridge b² / 2.
 
-    Features, one a line, and `y` should be near unit scale. The lasso is written as extra rows.
+    The features and `y` should be standardised. The lasso is written as extra rows.
     Each row has a multiplier between -w (1 - level) and w level, `up` and `down` away from those
     ends, and a residual `over` - `under`; Mehrotra's steps drive up·over and down·under to zero.
     """
@@ -126,7 +126,7 @@ def solve_elastic_net(
             break
         stiffness = 1 / (over / up + under / down)
         system = (features * stiffness) @ features.T + np.diag(ridge)
-        system += 1e-14 * np.diag(np.diag(system))  # a tiny ridge is lost beside stiff rows
+        system += 1e-14 * np.diag(np.diag(system))  # keeps the system solvable
         imbalance = features @ (weights * level - up) - ridge * coef
         residual = y - coef @ features
         aim_over, aim_under = np.zeros(len(y)), np.zeros(len(y))

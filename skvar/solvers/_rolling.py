@@ -59,7 +59,7 @@ def rolling_tail(
     bounds, means = np.empty(len(x) - first), np.empty(len(x) - first)
     worst = np.empty(window + 2, np.int64)
     count, room = 0, 16
-    # The walk up `worst`: where it stands, and the weight and weighted sum that lie below.
+    # The position of the quantile in `worst`, and the weight and weighted sum below it.
     rank, mass, below = 0, 0.0, 0.0
     for row in range(first, len(x)):
         size = min(row + 1, window)
@@ -126,7 +126,7 @@ def rolling_moments(x: Floats, window: int) -> Floats:
     """Rows of mean, standard deviation, skewness and excess kurtosis of each trailing window.
 
     A window is the end of one block of `window` values joined to the start of the next, so a
-    crash leaves no rounding error behind. A single value's deviation is taken as its size.
+    crash leaves no rounding error behind. The deviation of one value is its absolute value.
     """
     result = np.zeros((4, len(x)))
     empty = (0.0, 0.0, 0.0, 0.0, 0.0)

@@ -1,7 +1,8 @@
 """Exact linear quantile regression, by exchanging vertices on the rows near the fit.
 
-The problem is to minimise Σ w ρ(y - x'b), each row with its own weight and level. Matrices are
-stored a feature a line, so that the inner loops run over rows.
+The problem is to minimise Σ w ρ(y - x'b), each row with its own weight and level. Matrices have
+shape (n_features, n_rows), so that the inner loops run over the observations. A `line` is one
+row of such a matrix.
 """
 
 import numpy as np

@@ -29,8 +29,8 @@ def neighbour_tails(
 ) -> Floats:
     """Each row's quantile and mean excess below it, under Meinshausen's weights.
 
-    `known` holds the leaves of the training rows in ascending order of `y`, so the walk through
-    them stops as soon as the tail is full. `mass` is the training weight in each node.
+    `known` holds the leaves of the training rows in ascending order of `y`, so the loop over
+    them stops once it reaches `quantile`. `mass` is the training weight in each node.
     """
     count, trees = leaves.shape
     result = np.empty((2, count))
