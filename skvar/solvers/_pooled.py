@@ -5,7 +5,7 @@ import numpy as np
 from skvar.core._smoothing import ewma
 from skvar.core._typing import Floats
 
-# Fitted by `python -m experiments.pooled_fit`; the order is that of `terms`.
+# Fitted by `python -m experiments.training.pooled_fit`; the order is that of `terms`.
 WEIGHTS = np.array([0.567, 0.563, 0.529, -0.287, 0.692, 2.46, 22.8, 12.3])
 # The Student t whose lower quantiles best match those of return / scale.
 SHOCK_DOF, SHOCK_SPREAD = 5.54, 0.473
