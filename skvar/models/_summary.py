@@ -1,0 +1,1 @@
+from skvar.models._inference import Summary  # noqa: F401  # SHIM
