@@ -2,18 +2,19 @@
 
 import argparse
 import warnings
-from collections import Counter
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from skvar.cli import _options
 from skvar.cli._input import add_reading_options, reading_options
-from skvar.cli._output import note, plain, print_json, print_table
+from skvar.cli._output import note, print_json, print_table, printable
+from skvar.core._exceptions import DataWarning
 
 if TYPE_CHECKING:
-    from skvar.data import ForecastFile
-    from skvar.evaluation._compare import Comparison
-    from skvar.evaluation._result import BacktestResult
+    from skvar.evaluation import FileBacktest
+
+# The flags that `read_forecasts` takes under the same name.
+_FILE_OPTIONS = ("pnl", "var", "es", "pit", "quantile", "horizon", "scale", "shift")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -52,56 +53,36 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from skvar.evaluation import compare
-    from skvar.report._report import choose_champion
+    from skvar.evaluation import backtest_file
 
     report = _report_path(args)
-    read, doubts = _read(args)
-    results = {name: _backtest(read, name, args) for name in read}
-    failing = _failing(results, args)
-
-    # Only forecasts of one level can be ranked: the commonest, and of those the nearest to 99%.
-    levels = Counter(read.quantiles.values())
-    level = max(levels, key=lambda quantile: (levels[quantile], -abs(quantile - 0.01)))
-    rivals = {name: read[name] for name in read if read.quantiles[name] == level}
-    comparison = compare(rivals, quantile=level, horizon=args.horizon) if len(rivals) > 1 else None
-    champion, reason = choose_champion(
-        list(comparison.table.index if comparison else rivals), results
-    )
-    if others := [name for name in results if name not in rivals]:
-        doubts.append(
-            f"{others} are at other levels: choose one with --confidence to report on it."
+    options = {name: getattr(args, name) for name in _FILE_OPTIONS}
+    with warnings.catch_warnings(action="ignore", category=DataWarning):  # printed below
+        result = backtest_file(
+            args.file, significance=args.significance, options=reading_options(args), **options
         )
+    note(result.forecasts.summary)
+    for message in result.warnings:
+        note(f"warning: {message}")
+    failed = result.rejected() if args.check else []
+    if args.check_tests:
+        failed += result.rejected(name.strip() for name in args.check_tests.split(","))
 
     if report:
-        from skvar.report import write_report
+        from skvar.report._report import write_backtest_report
 
-        write_report(
-            report,
-            rivals,
-            quantile=level,
-            horizon=args.horizon,
-            title=f"Backtest of {'standard input' if args.file == '-' else Path(args.file).name}",
-            data=read.summary,
-            champion=champion,
-            reason=reason,
-            next_forecast=read.upcoming.get(champion),
-            value=args.value,
-            units=_units(read, args),
-            warnings=doubts,
-            backtests=results,
-            comparison=comparison,
-        )
+        title = f"Backtest of {'standard input' if args.file == '-' else Path(args.file).name}"
+        write_backtest_report(report, result, title=title, value=args.value, units=args.units)
         note(f"Report: {report}")
     if args.json:
-        print_json(_as_json(results, comparison, champion, doubts, report))
+        print_json(result.to_dict() | {"report": report and str(report)})
     else:
-        _print(results, comparison, champion, reason)
+        _print(result)
     if args.store:
-        _log(args.store, read.summary, results, report)
-    if failing:
-        note(f"Check failed: {', '.join(failing)}.")
-    return 1 if failing else 0
+        _log(args.store, result.forecasts.summary, result.results, report)
+    if failed:
+        note(f"Check failed: {', '.join(name for name in result.results if name in failed)}.")
+    return 1 if failed else 0
 
 
 def _report_path(args: argparse.Namespace) -> Path | None:
@@ -116,93 +97,20 @@ def _report_path(args: argparse.Namespace) -> Path | None:
     return path
 
 
-def _read(args: argparse.Namespace) -> tuple["ForecastFile", list[str]]:
-    """The file's forecasts, and the warnings that reading it gave."""
-    from skvar.data import read_forecasts
-
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        read = read_forecasts(
-            args.file,
-            pnl=args.pnl,
-            var=args.var,
-            es=args.es,
-            pit=args.pit,
-            quantile=args.quantile,
-            horizon=args.horizon,
-            scale=args.scale,
-            shift=args.shift,
-            options=reading_options(args),
-        )
-    note(read.summary)
-    doubts = list(dict.fromkeys(str(warning.message) for warning in caught))
-    for doubt in doubts:
-        note(f"warning: {doubt}")
-    return read, doubts
-
-
-def _backtest(read: "ForecastFile", name: str, args: argparse.Namespace) -> "BacktestResult":
-    from skvar.core._exceptions import DataWarning
-    from skvar.evaluation import backtest
-
-    frame = read[name]
-    # Reading the file raised the same doubts, in the words of its columns and our options.
-    with warnings.catch_warnings(action="ignore", category=DataWarning):
-        return backtest(
-            frame["realized"],
-            frame["VaR"],
-            frame.get("ES"),
-            pit=frame.get("pit"),
-            quantile=read.quantiles[name],
-            horizon=args.horizon,
-            significance=args.significance,
-        )
-
-
-def _units(read: "ForecastFile", args: argparse.Namespace) -> str:
-    units = args.units or read.units or ("fraction" if args.value else "money")
-    if units == "money" and args.value:
-        raise ValueError(
-            "--value turns returns into money, but this P&L does not look like fractions. "
-            "Give --units percent, or leave out --value."
-        )
-    return units
-
-
-def _failing(results: dict[str, "BacktestResult"], args: argparse.Namespace) -> list[str]:
-    """The models that fail the checks asked for."""
-    chosen = {name.strip() for name in args.check_tests.split(",")} if args.check_tests else set()
-    available = list(dict.fromkeys(test for own in results.values() for test in own.tests.index))
-    if unknown := chosen.difference(available):
-        raise ValueError(
-            f"--check-tests names {sorted(unknown)}, but this file gives {', '.join(available)}."
-        )
-    return [
-        name
-        for name, result in results.items()
-        if (args.check and result.status == "rejected") or chosen.intersection(result.rejections)
-    ]
-
-
-def _print(
-    results: dict[str, "BacktestResult"],
-    comparison: "Comparison | None",
-    champion: str,
-    reason: str,
-) -> None:
+def _print(result: "FileBacktest") -> None:
     from skvar.evaluation._result import pvalue_text, statistic_text
 
-    print("\n\n".join(plain(f"{name}: {result}") for name, result in results.items()))
-    if comparison is None:
+    print(printable(result))
+    if result.comparison is None:
         return
-    table = comparison.table
-    print(plain(f"\nOn {table['days'].iloc[0]:,} common rows, against {comparison.baseline}:"))
+    table, baseline = result.comparison.table, result.comparison.baseline
+    print(printable(f"\nOn {table['days'].iloc[0]:,} common rows, against {baseline}:"))
     print_table(
         ["model", "backtests", "exceptions", "pinball", "FZ0", "skill", "DM p", "confidence set"],
         (
             [
                 row.Index,
-                results[row.Index].status,
+                result.results[row.Index].status,
                 str(row.exceptions),
                 statistic_text(row.pinball),
                 statistic_text(row.fz0),
@@ -214,29 +122,10 @@ def _print(
         ),
         left=2,
     )
-    print(plain(f"\nChampion: {champion}. {reason}"))
+    print(printable(f"\nChampion: {result.champion}. {result.reason}"))
 
 
-def _as_json(
-    results: dict[str, "BacktestResult"],
-    comparison: "Comparison | None",
-    champion: str,
-    doubts: list[str],
-    report: Path | None,
-) -> dict[str, Any]:
-    ranking = comparison.table.rename_axis("name").reset_index() if comparison else None
-    return {
-        "champion": champion,
-        "models": [{"name": name} | result.to_dict() for name, result in results.items()],
-        "comparison": [] if ranking is None else ranking.to_dict(orient="records"),
-        "warnings": doubts,
-        "report": report and str(report),
-    }
-
-
-def _log(
-    address: str, data: str, results: dict[str, "BacktestResult"], report: Path | None
-) -> None:
+def _log(address: str, data: str, results: dict, report: Path | None) -> None:
     """One run for each model, with its p-values, its table and the report."""
     from skvar.experiments._store import csv_bytes, open_store
 

@@ -2,5 +2,5 @@
 
 import lazy_loader
 
-# `skvar forecast` passes through here and needs none of the tests. `__init__.pyi` lists them.
+# The names in `__init__.pyi` load on first use, so `skvar forecast` does not wait for the tests.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -2,6 +2,8 @@ from ._attribution import AttributionResult as AttributionResult
 from ._attribution import pnl_attribution as pnl_attribution
 from ._backtest import backtest as backtest
 from ._backtest import backtest_expectile as backtest_expectile
+from ._backtest_file import FileBacktest as FileBacktest
+from ._backtest_file import backtest_file as backtest_file
 from ._compare import Comparison as Comparison
 from ._compare import DieboldMariano as DieboldMariano
 from ._compare import compare as compare

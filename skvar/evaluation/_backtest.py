@@ -9,9 +9,9 @@ import pandas as pd
 from skvar.core._checks import check_count, check_quantile, check_tail
 from skvar.core._exceptions import DataWarning, SmallSampleWarning
 from skvar.core._levels import min_sample_size
+from skvar.data._forecast_checks import backtest_warnings
 from skvar.evaluation import _distribution_tests, _es_tests, _expectile_tests, _var_tests
 from skvar.evaluation._inputs import Sample, Untestable, check_significance, make_sample
-from skvar.evaluation._mistakes import doubts
 from skvar.evaluation._result import BacktestResult, Test, TestResult
 from skvar.evaluation._traffic_light import traffic_light
 from skvar.metrics._losses import expectile_loss, fz0_loss, pinball_loss
@@ -147,7 +147,7 @@ def backtest(
     if not math.isclose(noted, quantile):
         message = f"var was forecast at quantile={noted:g}, but is tested at {quantile:g}."
         warnings.warn(message, DataWarning, stacklevel=2)
-    for message in doubts(-sample.loss, sample.var, quantile, horizon):
+    for message in backtest_warnings(-sample.loss, sample.var, quantile, horizon):
         warnings.warn(message, DataWarning, stacklevel=2)
 
     rows = _run_tests(sample, horizon, significance)

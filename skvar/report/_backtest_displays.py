@@ -1,4 +1,4 @@
-"""Pictures of one model's forecasts."""
+"""Plots of one model's forecasts and exceptions."""
 
 from typing import TYPE_CHECKING, Any, Self
 
@@ -28,6 +28,11 @@ class ForecastDisplay(Display):
     forecasts : DataFrame
         `realized`, `VaR` and perhaps `ES`, as from `walk_forward`.
 
+    Attributes
+    ----------
+    exceptions_ : matplotlib PathCollection
+        The markers of the exceptions, after `plot`.
+
     Examples
     --------
     >>> display = ForecastDisplay.from_predictions([0.5, -3.0, 1.0], [2.0, 2.0, 2.5])
@@ -44,14 +49,46 @@ class ForecastDisplay(Display):
     def from_predictions(
         cls, realized: Any, var: Any, es: Any = None, *, ax: "Axes | None" = None
     ) -> Self:
-        """Plot forecasts given as to `backtest`."""
+        """Plot forecasts against their outcomes.
+
+        Parameters
+        ----------
+        realized : array-like
+            Returns or profits, oldest first, losses negative.
+        var, es : array-like or float
+            The forecasts for those same rows, losses positive. `es` is optional.
+        ax : matplotlib Axes, optional
+            Where to draw. By default a new figure.
+
+        Returns
+        -------
+        ForecastDisplay
+            The plot, with `ax_` and `figure_`.
+        """
         return cls(_frame(realized, var, es)).plot(ax)
 
     @classmethod
     def from_estimator(
         cls, model: Any, returns: Any, *, ax: "Axes | None" = None, **options: Any
     ) -> Self:
-        """Walk `model` forward, with the `options` of `walk_forward`, and plot the result."""
+        """Walk a model forward, and plot its forecasts.
+
+        Parameters
+        ----------
+        model : estimator
+            A skvar model, or a pipeline or search that ends in one.
+        returns : Series, DataFrame or array-like
+            The returns, oldest first.
+        ax : matplotlib Axes, optional
+            Where to draw. By default a new figure.
+        **options
+            Passed to `walk_forward`.
+
+        Returns
+        -------
+        ForecastDisplay
+            The plot, with `ax_` and `figure_`.
+        """
         from skvar.evaluation._walk_forward import walk_forward
 
         return cls(walk_forward(model, returns, **options)).plot(ax)
@@ -94,7 +131,26 @@ class TrafficLightDisplay(Display):
     def from_predictions(
         cls, realized: Any, var: Any, *, quantile: float, horizon: int = 1, ax: "Axes | None" = None
     ) -> Self:
-        """Plot forecasts given as to `backtest`."""
+        """Count the exceptions in a rolling window, and plot them.
+
+        Parameters
+        ----------
+        realized : array-like
+            Returns or profits, oldest first, losses negative.
+        var : array-like or float
+            The forecasts for those same rows, losses positive.
+        quantile : float
+            The tail probability: 0.01 for 99% VaR.
+        horizon : int
+            The number of rows that each outcome spans, as in `backtest`.
+        ax : matplotlib Axes, optional
+            Where to draw. By default a new figure.
+
+        Returns
+        -------
+        TrafficLightDisplay
+            The plot, with `ax_` and `figure_`.
+        """
         quantile, horizon = check_tail(quantile), check_count(horizon, "horizon")
         frame = _frame(realized, var)
         light = rolling_light((-frame["realized"] > frame["VaR"]).to_numpy(), quantile, horizon)

@@ -1,4 +1,4 @@
-"""Pictures of several models against each other."""
+"""Plots of several models against each other."""
 
 from typing import TYPE_CHECKING, Self
 
@@ -31,7 +31,7 @@ class LossDifferenceDisplay(Display):
     Parameters
     ----------
     differences : DataFrame
-        The cumulative differences, a column a model.
+        The cumulative differences, with a column for each model.
 
     Examples
     --------
@@ -49,7 +49,22 @@ class LossDifferenceDisplay(Display):
     def from_comparison(
         cls, comparison: Comparison, *, baseline: str | None = None, ax: "Axes | None" = None
     ) -> Self:
-        """Plot a result of `compare`, in its loss and by default against its baseline."""
+        """Plot the loss by which a comparison ranks its models.
+
+        Parameters
+        ----------
+        comparison : Comparison
+            The result of `compare`.
+        baseline : str, optional
+            The model to subtract. By default the comparison's baseline.
+        ax : matplotlib Axes, optional
+            Where to draw. By default a new figure.
+
+        Returns
+        -------
+        LossDifferenceDisplay
+            The plot, with `ax_` and `figure_`.
+        """
         daily = comparison.losses[comparison.loss][comparison.table.index]
         if baseline is not None:
             check_choice(baseline, "baseline", tuple(daily))
@@ -67,7 +82,7 @@ class MurphyDisplay(Display):
     Parameters
     ----------
     scores : DataFrame
-        As from `Comparison.murphy`.
+        As from `Comparison.murphy`, which gives the references.
 
     Examples
     --------
@@ -86,7 +101,22 @@ class MurphyDisplay(Display):
     def from_comparison(
         cls, comparison: Comparison, *, measure: str = "VaR", ax: "Axes | None" = None
     ) -> Self:
-        """Plot the "VaR" or "ES" forecasts of a result of `compare`."""
+        """Plot the elementary scores of the models in a comparison.
+
+        Parameters
+        ----------
+        comparison : Comparison
+            The result of `compare`.
+        measure : {"VaR", "ES"}
+            The forecasts to score.
+        ax : matplotlib Axes, optional
+            Where to draw. By default a new figure.
+
+        Returns
+        -------
+        MurphyDisplay
+            The plot, with `ax_` and `figure_`.
+        """
         scores = comparison.murphy(measure)
         return cls(scores[[name for name in comparison.table.index if name in scores]]).plot(ax)
 

@@ -1,4 +1,4 @@
-"""What all Displays share."""
+"""The base class of the plots, with their legends and time axis."""
 
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any, Self, cast
@@ -23,7 +23,18 @@ class Display(ABC):
     _size = (6.0, 3.6)
 
     def plot(self, ax: "Axes | None" = None) -> Self:
-        """Draw on `ax`, or on a new pyplot figure."""
+        """Draw the plot.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default a new figure.
+
+        Returns
+        -------
+        self
+            The plot, with `ax_` and `figure_`.
+        """
         with styled():
             if ax is None:
                 from matplotlib import pyplot

@@ -12,15 +12,16 @@ from skvar import __version__
 from skvar.core._checks import row_label
 from skvar.core._levels import confidence
 from skvar.evaluation._backtest import TESTS, backtest
-from skvar.evaluation._compare import Comparison, compare
+from skvar.evaluation._backtest_file import FileBacktest
+from skvar.evaluation._compare import Comparison, choose_champion, compare
 from skvar.evaluation._explain import explain_exceptions
 from skvar.evaluation._inputs import check_frames, check_horizon
 from skvar.evaluation._result import BacktestResult, pvalue_text, statistic_text
-from skvar.report import _figures
+from skvar.report import _report_figures as figures
 from skvar.report._style import render
 from skvar.report._units import Units
 
-# The answer to "can it be trusted?", its colour, and a mark that survives a grey printer.
+# The answer to "can it be trusted?", its colour, and a mark for printing without colour.
 _TRUST = {
     "passed": ("Yes, it passes its backtests", "green", "✓"),
     "doubtful": ("With caution", "amber", "!"),
@@ -59,17 +60,20 @@ def write_report(
     backtests: Mapping[str, BacktestResult] | None = None,
     comparison: Comparison | None = None,
 ) -> Path:
-    """Write one HTML file that needs no network and runs no script. Returns its path.
+    """Write a risk report: one HTML file that needs no network and runs no script.
 
     Parameters
     ----------
     path : path
+        The file to write.
     forecasts : dict of DataFrame
         By name, results of `walk_forward`: `realized`, `VaR` and perhaps `ES`.
-    quantile, horizon
-        As in `compare`.
-    title, data : str
-        The heading, and a line that describes the data.
+    quantile : float
+        The tail probability of the forecasts.
+    horizon : int, optional
+        The rows that each outcome spans. By default what `walk_forward` noted, else 1.
+    title : str
+        The heading.
     champion : str, optional
         The model to put first. By default the one with the lowest loss among those that the
         backtests do not reject, or among all if they reject every one.
@@ -77,13 +81,15 @@ def write_report(
         Why this champion won, and the general rule by which it was chosen.
     next_forecast : Series or DataFrame, optional
         The champion's next `VaR` and `ES`, as from `forecast`; for several levels, a frame indexed
-        by quantile. Without it the last backtested forecast is shown, and is called so.
+        by quantile. Without it the last backtested forecast is shown, with that label.
     as_of : date, optional
         The close at which `next_forecast` was made. By default the last backtested date.
     value : float, optional
         The portfolio's value, which turns fractions or percentages into money.
     units : {"fraction", "percent", "money"}
         What returns, VaR and ES are measured in.
+    data : str
+        A line that describes the data.
     failed : dict, optional
         The cause of failure of each model that has no forecasts.
     parameters : dict of dict, optional
@@ -93,11 +99,18 @@ def write_report(
     returns : array-like, optional
         The history for the tail plots. By default the champion's outcomes.
     warnings : sequence of str
-        Doubts to show under the headline.
+        Shown under the headline.
     facts : dict, optional
-        What it takes to repeat the run, such as versions and a fingerprint of the data.
-    backtests, comparison : optional
-        Results of `backtest`, by name, and of `compare`, if they have been computed already.
+        Lines for the footer, such as versions and a fingerprint of the data.
+    backtests : dict of BacktestResult, optional
+        Results of `backtest` by name, if you have them already.
+    comparison : Comparison, optional
+        The result of `compare`, if you have it already.
+
+    Returns
+    -------
+    Path
+        The file that was written.
 
     Examples
     --------
@@ -145,10 +158,10 @@ def write_report(
         comparison=comparison,
         explanation=explain_exceptions(frame["realized"], frame["VaR"], horizon=horizon),
         worst=_worst_exceptions(frame, scale),
-        history=_figures.history(frame, scale),
-        light=_figures.traffic_light(frame, quantile, horizon),
-        rivals=_figures.rivals(comparison, scale) if comparison and len(ranked) > 1 else [],
-        sources=_figures.sources(
+        history=figures.history(frame, scale),
+        light=figures.traffic_light(frame, quantile, horizon),
+        rivals=figures.rivals(comparison, scale) if comparison and len(ranked) > 1 else [],
+        sources=figures.sources(
             contributions, frame["realized"] if returns is None else returns, scale
         ),
         warnings=list(dict.fromkeys(map(str, warnings))),
@@ -166,18 +179,63 @@ def write_report(
     return target
 
 
-def choose_champion(ranked: list[str], results: Mapping[str, BacktestResult]) -> tuple[str, str]:
-    """The best-ranked model that the backtests accept, else the best-ranked, and the reason."""
-    if len(ranked) == 1:
-        return ranked[0], ""
-    for name in ranked:
-        if results[name].coverage_passes and results[name].status != "rejected":
-            return name, "Lowest loss among the models that the backtests accept."
-    return ranked[0], "Lowest loss, although the backtests accept none of the models."
+def write_backtest_report(
+    path: str | os.PathLike[str],
+    result: FileBacktest,
+    *,
+    title: str = "Backtest",
+    value: float | None = None,
+    units: str | None = None,
+) -> Path:
+    """Write the report of `skvar backtest`, which covers the models at the champion's level.
+
+    Parameters
+    ----------
+    path : path
+        The HTML file to write.
+    result : FileBacktest
+        As from `skvar.evaluation.backtest_file`.
+    title : str
+        The heading.
+    value : float, optional
+        The portfolio's value, which turns fractions or percentages into money.
+    units : {"fraction", "percent", "money"}, optional
+        What the P&L is measured in. By default what the file shows. If it does not show them,
+        fractions when `value` is given, and money otherwise.
+
+    Returns
+    -------
+    Path
+        The file that was written.
+    """
+    forecasts, champion = result.forecasts, result.results[result.champion]
+    units = units or forecasts.units or ("fraction" if value else "money")
+    if units == "money" and value:
+        raise ValueError(
+            "--value turns returns into money, but this P&L does not look like fractions. "
+            "Give --units percent, or leave out --value."
+        )
+    names = result.comparison.forecasts if result.comparison else [result.champion]
+    return write_report(
+        path,
+        {name: forecasts[name] for name in names},
+        quantile=champion.quantile,
+        horizon=champion.horizon,
+        title=title,
+        data=forecasts.summary,
+        champion=result.champion,
+        reason=result.reason,
+        next_forecast=forecasts.upcoming.get(result.champion),
+        value=value,
+        units=units,
+        warnings=result.warnings,
+        backtests=result.results,
+        comparison=result.comparison,
+    )
 
 
 def _questions(result: BacktestResult) -> list[tuple[str, str, str]]:
-    """For each question: its words, the tone of the answer, and the answer."""
+    """Each question of the summary, the colour of its answer, and the answer."""
     answers = []
     for question, tests in _QUESTIONS.items():
         pvalues = result.tests["pvalue"].reindex(tests).dropna()

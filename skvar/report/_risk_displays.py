@@ -1,4 +1,4 @@
-"""Pictures of where risk comes from, and of the shape of the tail."""
+"""Plots of where risk comes from, and of the shape of the tail."""
 
 from typing import TYPE_CHECKING, Any, Self
 
@@ -27,7 +27,7 @@ def _losses(returns: Any) -> Floats:
 
 
 class ContributionDisplay(Display):
-    """Each asset's component VaR and ES. Past twelve, the smallest are summed.
+    """Each asset's component VaR and ES. With more than twelve, the smallest share one bar.
 
     Parameters
     ----------
@@ -50,7 +50,24 @@ class ContributionDisplay(Display):
     def from_returns(
         cls, returns: Any, weights: Any, *, ax: "Axes | None" = None, **options: Any
     ) -> Self:
-        """Plot `risk_contributions(returns, weights, **options)`."""
+        """Compute each asset's contribution to risk, and plot it.
+
+        Parameters
+        ----------
+        returns : DataFrame
+            A column of returns for each asset.
+        weights : array-like or mapping
+            The weight of each asset.
+        ax : matplotlib Axes, optional
+            Where to draw. By default a new figure.
+        **options
+            Passed to `risk_contributions`.
+
+        Returns
+        -------
+        ContributionDisplay
+            The plot, with `ax_` and `figure_`.
+        """
         from skvar.portfolio import risk_contributions
 
         return cls(risk_contributions(returns, weights, **options)).plot(ax)
@@ -88,6 +105,11 @@ class HillDisplay(Display):
     estimates : Series
         The tail index by number of losses.
 
+    References
+    ----------
+    Hill, B. M. (1975). A simple general approach to inference about the tail of a distribution.
+    Annals of Statistics 3(5), 1163-1174.
+
     Examples
     --------
     >>> import numpy as np
@@ -101,7 +123,20 @@ class HillDisplay(Display):
 
     @classmethod
     def from_returns(cls, returns: Any, *, ax: "Axes | None" = None) -> Self:
-        """Plot the tail of losses, up to the largest quarter of them."""
+        """Plot Hill's estimate, using up to the largest quarter of the losses.
+
+        Parameters
+        ----------
+        returns : array-like
+            Returns or profits with at least 20 different losses.
+        ax : matplotlib Axes, optional
+            Where to draw. By default a new figure.
+
+        Returns
+        -------
+        HillDisplay
+            The plot, with `ax_` and `figure_`.
+        """
         losses = _losses(returns)
         counts = np.unique(np.linspace(5, max(len(losses) // 4, 15), _MAX_POINTS).astype(int))
         return cls(pd.Series(hill(losses, counts), index=counts)).plot(ax)
@@ -124,6 +159,11 @@ class MeanExcessDisplay(Display):
     excesses : Series
         The mean excess by threshold.
 
+    References
+    ----------
+    Davison, A. C. and Smith, R. L. (1990). Models for exceedances over high thresholds. Journal of
+    the Royal Statistical Society B 52(3), 393-442.
+
     Examples
     --------
     >>> display = MeanExcessDisplay.from_returns(range(-100, 0))
@@ -136,9 +176,22 @@ class MeanExcessDisplay(Display):
 
     @classmethod
     def from_returns(cls, returns: Any, *, ax: "Axes | None" = None) -> Self:
-        """Plot the tail of losses, leaving out thresholds with fewer than three above them."""
+        """Plot the mean excess over each threshold that has three or more losses above it.
+
+        Parameters
+        ----------
+        returns : array-like
+            Returns or profits with at least 20 different losses.
+        ax : matplotlib Axes, optional
+            Where to draw. By default a new figure.
+
+        Returns
+        -------
+        MeanExcessDisplay
+            The plot, with `ax_` and `figure_`.
+        """
         excesses = mean_excess(_losses(returns)).iloc[:-2]
-        # Every large threshold, and a thinning selection of the crowded small ones.
+        # Keep every large threshold, but only some of the many small ones.
         from_top = np.unique(np.geomspace(1, len(excesses), _MAX_POINTS).round().astype(int))
         return cls(excesses.iloc[-from_top[::-1]]).plot(ax)
 

@@ -103,7 +103,7 @@ def test_var_that_saw_its_own_day_is_refused_with_the_fix(run):
         (CLEAN.assign(VaR=CLEAN.VaR.drop(CLEAN.index[5])), [], "first at 2005-05-30"),
     ],
 )
-def test_doubts_are_named(run, frame, options, warning):
+def test_warnings_name_their_cause(run, frame, options, warning):
     status, _, err = run(frame, *options)
     assert status == 0
     assert warning in err

@@ -9,10 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special
 
-from experiments.size_and_power import Market, rejection_rates
+from experiments.studies.size_and_power import Market, rejection_rates
 from skvar import EWMAVaR, backtest, walk_forward
 from skvar.core._exceptions import DataWarning, SmallSampleWarning
-from skvar.evaluation import pnl_attribution
 
 VAR, ES = 1.959964, 2.337803  # of the standard normal at 2.5%
 NORMAL = np.random.default_rng(2).normal(size=1500)
@@ -41,7 +40,7 @@ def test_the_right_number_of_exceptions_in_one_burst_is_rejected():
     assert set(result.rejections) == {"independence", "conditional_coverage", "dq", "duration"}
 
 
-def test_one_weak_rejection_is_a_doubt():
+def test_one_weak_rejection_is_doubtful():
     realized = np.r_[-3.0, NORMAL]
     result = backtest(realized, VAR, ES, quantile=0.025)
     assert (result.rejections, result.status) == (["first_failure"], "doubtful")
@@ -147,18 +146,18 @@ def test_bad_input_is_refused(change, message):
 
 
 @pytest.mark.filterwarnings("error")
-def test_forecasts_that_do_not_line_up_are_doubted(returns):
+def test_forecasts_that_do_not_line_up_give_a_warning(returns):
     walked = walk_forward(EWMAVaR(), returns, refit_every=500)
     sound = {"realized": walked.realized, "var": walked.VaR, "quantile": 0.01, "n_simulations": 19}
     backtest(**sound)
-    for doubt, change in {
+    for message, change in {
         "times larger.*same units": {"var": 100 * walked.VaR},
         "times smaller.*same units": {"realized": 100 * walked.realized},
         "seen that outcome": {"var": walked.VaR.shift(-1).ffill()},
         "never shows a loss": {"realized": walked.realized.abs()},
         r"forecast at quantile=0\.01": {"quantile": 0.025},
     }.items():
-        with pytest.warns(DataWarning, match=doubt):
+        with pytest.warns(DataWarning, match=message):
             backtest(**sound | change)
 
 
@@ -168,35 +167,3 @@ def test_size_and_power_in_a_small_run_of_the_study():
     size = rejection_rates(market, "correct", 250, 100)
     assert size.max() <= 0.12  # three standard errors above 5%
     assert rejection_rates(market, "low", 2500, 10)["kupiec"] == 1
-
-
-@pytest.mark.parametrize(
-    ("shift", "ks", "zone"),
-    [
-        (0, 0, "green"),
-        (22, 0.088, "green"),
-        (23, 0.092, "amber"),
-        (30, 0.12, "amber"),
-        (31, 0.124, "red"),
-    ],
-)
-def test_attribution_zones_by_distance(shift, ks, zone):
-    result = pnl_attribution(np.arange(250), np.arange(250) + shift)
-    assert (result.ks, result.zone, result.spearman_zone) == (ks, zone, "green")
-
-
-@pytest.mark.parametrize(("reversed_rows", "zone"), [(110, "green"), (125, "amber"), (140, "red")])
-def test_attribution_zones_by_correlation(reversed_rows, zone):
-    model = np.r_[np.arange(reversed_rows)[::-1], reversed_rows:250]
-    result = pnl_attribution(np.arange(250), model)
-    assert result.spearman == pytest.approx(
-        1 - 2 * (reversed_rows**3 - reversed_rows) / (250**3 - 250)
-    )
-    assert (result.zone, result.ks_zone) == (zone, "green")
-
-
-def test_attribution_refuses_what_has_no_answer():
-    with pytest.raises(ValueError, match="theoretical P&L never changes"):
-        pnl_attribution([1, 2, 3], [0, 0, 0])
-    with pytest.raises(ValueError, match="different indexes"):
-        pnl_attribution(DATED, DATED.shift(1, freq="B"))

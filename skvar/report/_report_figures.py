@@ -25,13 +25,15 @@ _WIDE = (10.4, 2.6)
 
 
 class Picture(NamedTuple):
+    """A figure of the report. `uri` holds the image itself."""
+
     title: str
     caption: str
     uri: str
 
 
 def _uri(display: Display, units: Units, axes: str = "") -> str:
-    """`axes` names those that are measured in the data's units."""
+    """The image, with the `axes` ("x", "y" or "xy") labelled in the units of the data."""
     for name in axes:
         getattr(display.ax_, f"{name}axis").set_major_formatter(units.tick)
     return image_uri(display.figure_)
@@ -47,6 +49,7 @@ def history(frame: pd.DataFrame, units: Units) -> tuple[str, str]:
 
 
 def traffic_light(frame: pd.DataFrame, quantile: float, horizon: int) -> Picture | None:
+    """The rolling count of exceptions, if there is more than one window."""
     if len(frame) <= WINDOW:
         return None
     display = TrafficLightDisplay.from_predictions(
@@ -58,6 +61,7 @@ def traffic_light(frame: pd.DataFrame, quantile: float, horizon: int) -> Picture
 
 
 def rivals(comparison: Comparison, units: Units) -> list[Picture]:
+    """The models against each other: over time, and in a Murphy diagram."""
     size = (_HALF[0], _HALF[1] + 0.07 * len(comparison.table))  # room for the legend
     differences = LossDifferenceDisplay.from_comparison(comparison, ax=new_axes(*size))
     murphy = MurphyDisplay.from_comparison(comparison, ax=new_axes(*size))

@@ -1,1 +1,0 @@
-from skvar.data._forecast_checks import backtest_warnings as doubts  # noqa: F401  # SHIM
