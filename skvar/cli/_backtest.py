@@ -79,7 +79,11 @@ def execute(args: argparse.Namespace) -> int:
     else:
         _print(result)
     if args.store:
-        _log(args.store, result.forecasts.summary, result.results, report)
+        from skvar.experiments import log_backtest
+        from skvar.experiments.tracking._store import locate
+
+        log_backtest(result, report=report, store=args.store)
+        note(f"Logged to the experiment 'backtests' in {locate(args.store)}")
     if failed:
         note(f"Check failed: {', '.join(name for name in result.results if name in failed)}.")
     return 1 if failed else 0
@@ -123,22 +127,3 @@ def _print(result: "FileBacktest") -> None:
         left=2,
     )
     print(printable(f"\nChampion: {result.champion}. {result.reason}"))
-
-
-def _log(address: str, data: str, results: dict, report: Path | None) -> None:
-    """One run for each model, with its p-values, its table and the report."""
-    from skvar.experiments._store import csv_bytes, open_store
-
-    page = {"report.html": report.read_bytes()} if report else {}
-    with open_store(address) as store:
-        for name, result in results.items():
-            metrics = result.tests["pvalue"].add_suffix("_pvalue").to_dict() | result.scores
-            with store.run("backtests", name) as run:
-                store.log(
-                    run,
-                    params={"quantile": result.quantile, "horizon": result.horizon},
-                    metrics=metrics | {"days": result.days, "exceptions": result.exceptions},
-                    tags={"status": result.status, "zone": result.zone, "data": data},
-                )
-                store.log_files(run, page | {"tests.csv": csv_bytes(result.tests)})
-        note(f"Logged to the experiment 'backtests' in {store.location}")

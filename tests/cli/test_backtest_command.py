@@ -174,7 +174,7 @@ def test_the_report_does_not_put_a_rejection_down_to_luck(run):
 
 @pytest.mark.slow
 def test_the_report_is_logged_to_mlflow(run):
-    from skvar.experiments._store import open_store
+    from skvar.experiments.tracking._store import open_store
 
     assert run(CLEAN, "--store", "runs", output=())[0] == 0
     with open_store("runs") as store:
