@@ -1,7 +1,7 @@
 """Forecasts made as they would have been on each day, and the forecast for tomorrow."""
 
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,9 +17,9 @@ from skvar.core._rows import dates_of
 from skvar.data._features import LagFeatures
 from skvar.data._returns import known_rows, split_xy
 
-# Every this many refits start cold. The runs between are the units of parallel work, so the
-# result does not depend on the number of jobs.
-_RUN_LENGTH = 50
+# Refits come in batches of this size. The first of a batch starts cold, and each later one starts
+# from the fit before it. A process takes whole batches, so the result does not depend on n_jobs.
+_BATCH_SIZE = 50
 
 
 def forecast(
@@ -27,7 +27,18 @@ def forecast(
 ) -> pd.Series:
     """Fit a clone of `model` on all the returns, and forecast the next `horizon` periods.
 
-    `returns`, `horizon`, `weights` and `exog` are as in `make_xy`.
+    Parameters
+    ----------
+    model : estimator
+        A skvar model, or a pipeline or search that ends in one.
+    returns : Series, DataFrame or array-like
+        Returns, oldest first. Several columns need `weights`.
+    horizon : int
+        The number of periods that a forecast spans.
+    weights : mapping, Series or sequence, optional
+        The portfolio's weight in each column, as in `make_xy`.
+    exog : DataFrame, Series or array-like, optional
+        Other columns for the model to read, as in `make_xy`.
 
     Returns
     -------
@@ -45,7 +56,7 @@ def forecast(
     X, y = split_xy(rows, horizon)
     fitted = _at_horizon(model, horizon).fit(X, y)
     risk = predict_risk(fitted, rows.iloc[-horizon:]).iloc[-1:].set_axis(known.index[-1:])
-    _warn_of_sure_gains(risk, y, quantile_of(model))
+    _warn_of_negative_var(risk, y, quantile_of(model))
     return risk.iloc[-1]
 
 
@@ -70,8 +81,14 @@ def walk_forward(
     ----------
     model : estimator
         A skvar model, or a pipeline or search that ends in one. It is cloned.
-    returns, horizon, weights, exog
-        As in `make_xy`.
+    returns : Series, DataFrame or array-like
+        Returns, oldest first. Several columns need `weights`.
+    horizon : int
+        The number of periods that a forecast spans.
+    weights : mapping, Series or sequence, optional
+        The portfolio's weight in each column, as in `make_xy`.
+    exog : DataFrame, Series or array-like, optional
+        Other columns for the model to read, as in `make_xy`.
     min_train : int
         How many returns are known at the first forecast.
     window : int or None
@@ -107,19 +124,19 @@ def walk_forward(
     )
 
     refits = range(walk.first, len(X), refit_every)
-    runs = Parallel(n_jobs=n_jobs)(
-        delayed(walk.run)(refits[start : start + _RUN_LENGTH])
-        for start in range(0, len(refits), _RUN_LENGTH)
+    batches = Parallel(n_jobs=n_jobs)(
+        delayed(walk.run)(refits[start : start + _BATCH_SIZE])
+        for start in range(0, len(refits), _BATCH_SIZE)
     )
-    result = pd.concat([run.risk for run in runs]).set_axis(known.index[walk.first + horizon :])
-    _warn_of_sure_gains(result, y, quantile_of(model))
+    result = pd.concat([b.risk for b in batches]).set_axis(known.index[walk.first + horizon :])
+    _warn_of_negative_var(result, y, quantile_of(model))
     levels = result.columns.nlevels  # two for several quantiles at once
     result.insert(0, "realized" if levels == 1 else ("realized", ""), y.to_numpy()[walk.first :])
-    failures = {known.index[row]: cause for run in runs for row, cause in run.failures.items()}
+    failures = {known.index[row]: cause for b in batches for row, cause in b.failures.items()}
     result.attrs = {"quantile": quantile_of(model), "horizon": horizon}
     result.attrs["failed_refits"] = [row_label(label) for label in failures]
 
-    for message, category in {k: v for run in runs for k, v in run.warned.items()}.items():
+    for message, category in {k: v for b in batches for k, v in b.warned.items()}.items():
         warnings.warn(message, category, stacklevel=2)
     if failures:
         label, cause = next(iter(failures.items()))
@@ -133,6 +150,7 @@ def walk_forward(
 
 
 def _at_horizon(model: Any, horizon: int) -> Any:
+    """A clone of the model for this horizon."""
     check_count(horizon, "horizon")
     for level in np.ravel(np.array(quantile_of(model), dtype=object)):
         check_tail(level)
@@ -146,8 +164,8 @@ def _at_horizon(model: Any, horizon: int) -> Any:
     return configured(model, horizon=horizon)
 
 
-def _warn_of_sure_gains(risk: pd.DataFrame, y: pd.Series, quantile: Any) -> None:
-    """A model that has overfitted can call a risky series safe."""
+def _warn_of_negative_var(risk: pd.DataFrame, y: pd.Series, quantile: Any) -> None:
+    """A VaR below zero for a series that often loses is a sign of overfitting."""
     safe = (risk[["VaR"]].to_numpy() < 0).any(axis=1)
     if safe.any() and (y < 0).mean() > 2 * np.max(quantile):
         warnings.warn(
@@ -185,17 +203,17 @@ def _take_features(model: Any, X: pd.DataFrame) -> tuple[Any, pd.DataFrame]:
 
 
 @dataclass
-class _Run:
-    """What a run of refits gave."""
+class _Batch:
+    """The forecasts, failed refits and warnings of one batch."""
 
     risk: pd.DataFrame
-    failures: dict[int, str] = field(default_factory=dict)
-    warned: dict[str, type[Warning]] = field(default_factory=dict)
+    failures: dict[int, str]
+    warned: dict[str, type[Warning]]
 
 
 @dataclass(frozen=True)
 class _Walk:
-    """A walk's data and rules. A refit is named by the row at whose close it is made."""
+    """The data and settings of `walk_forward`. A refit at `row` is made at that row's close."""
 
     model: Any
     X: pd.DataFrame
@@ -205,7 +223,7 @@ class _Walk:
     window: int | None
     step: int
 
-    def run(self, refits: range) -> _Run:
+    def run(self, refits: range) -> _Batch:
         pieces, failures = [], {}
         current, stale = start_warm(clone(self.model)), None
         with warnings.catch_warnings(record=True) as caught:
@@ -226,7 +244,7 @@ class _Walk:
                     stale = None
                 pieces.append(risk[1])
         table = pd.DataFrame(np.vstack(pieces), columns=risk[0])
-        return _Run(table, failures, {str(w.message): w.category for w in caught})
+        return _Batch(table, failures, {str(w.message): w.category for w in caught})
 
     def _fit(self, model: Any, row: int) -> Any:
         start = 0 if self.window is None else max(0, row + 1 - self.window)
@@ -241,7 +259,7 @@ class _Walk:
         return risk.columns, risk.to_numpy()[row - start :]
 
     def _last_good(self, row: int) -> tuple[Any, int]:
-        """Fit it again: the failure may have damaged it, or another process may hold it."""
+        """Repeat the last good fit: the failure may have damaged it, or another process has it."""
         while True:
             row -= self.step
             try:
