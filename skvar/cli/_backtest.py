@@ -69,7 +69,7 @@ def execute(args: argparse.Namespace) -> int:
         failed += result.rejected(name.strip() for name in args.check_tests.split(","))
 
     if report:
-        from skvar.report._report import write_backtest_report
+        from skvar.report import write_backtest_report
 
         title = f"Backtest of {'standard input' if args.file == '-' else Path(args.file).name}"
         write_backtest_report(report, result, title=title, value=args.value, units=args.units)
