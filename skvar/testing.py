@@ -206,9 +206,12 @@ def _check_memory(s: _Subject) -> None:
         risk = predict_risk(s.fitted, s.returns[start:]).loc[s.test.index]
         _require_same(risk, s.risk, "With training rows in front of the new rows")
     values = s.X.to_numpy()
-    undated = s.model().fit(values[: s.split], s.train[1].to_numpy())
-    for X in (values[s.split :], values[:, 0]):
-        _require_same(predict_risk(undated, X)[-_TEST_ROWS:], s.risk, "Without dates", 1e-9)
+    arrays = values[: s.split], s.train[1].to_numpy()
+    unnamed = make_xy(values[: s.split + s.horizon, 0], horizon=s.horizon)
+    for data in (arrays, unnamed):
+        undated = s.model().fit(*data)
+        for X in (values[s.split :], values[:, 0]):
+            _require_same(predict_risk(undated, X)[-_TEST_ROWS:], s.risk, "Without dates", 1e-9)
 
 
 def _check_units(s: _Subject) -> None:
