@@ -1,13 +1,16 @@
-"""Every model by name: its defaults and its search space. Imports neither Optuna nor MLflow."""
+"""Every model by name, with its defaults and its search space: skvar's own, then plugins."""
 
 import re
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 from sklearn.pipeline import Pipeline
 
 import skvar
-from skvar.experiments._search_space import Range, Space, suggestion
+from skvar.core._exceptions import SkvarWarning
+from skvar.experiments._plugins import BrokenPlugin, installed_plugins, load_plugin, origin
+from skvar.experiments._search_space import Candidate, Range, Space, candidate, suggestion
 
 RECOMMENDED = "ensemble"
 DEFAULT_MODELS = (
@@ -118,7 +121,7 @@ CATALOGUE: dict[str, tuple[Callable[[], Any], Space]] = {
     ),
 }
 
-_OTHER_NAMES = {
+_OWN_NAMES = {name.replace("_", ""): name for name in CATALOGUE} | {
     "volatilityfiltered": "filtered",
     "fhs": "filtered",
     "evt": "extreme_value",
@@ -127,24 +130,67 @@ _OTHER_NAMES = {
 
 
 def model_name(written: str) -> str:
-    """The catalogue's name for a model, which may also be given by its class: "GARCHVaR"."""
-    word = re.sub(r"^quantile|(var|regressor)$", "", re.sub(r"[\s_-]", "", written.lower()))
-    known = {name.replace("_", ""): name for name in CATALOGUE} | _OTHER_NAMES
-    if word not in known:
-        raise ValueError(f"There is no model {written!r}. {suggestion(word, list(CATALOGUE))}")
-    return known[word]
+    """The name of a model of skvar or of a plugin. A class name works too: "GARCHVaR"."""
+    word = _normalised(written)
+    if word in _OWN_NAMES:
+        _warn_of_clashes(word)
+        return _OWN_NAMES[word]
+    # The plugin may have been installed since the last look.
+    plugins = _plugin_names(refresh=written not in installed_plugins())
+    alike = [written] if written in plugins else [n for n in plugins if _normalised(n) == word]
+    if len(alike) == 1:
+        return alike[0]
+    raise ValueError(f"There is no model {written!r}. {suggestion(word, [*CATALOGUE, *plugins])}")
 
 
 def default_model(name: str) -> Any:
     """A new estimator with its defaults."""
-    return CATALOGUE[model_name(name)][0]()
+    name = model_name(name)
+    return CATALOGUE[name][0]() if name in CATALOGUE else _plugin(name).estimator
 
 
 def default_space(name: str) -> Space:
     """The search space that a model brings with it."""
-    return CATALOGUE[model_name(name)][1]
+    name = model_name(name)
+    return CATALOGUE[name][1] if name in CATALOGUE else _plugin(name).space
 
 
 def all_models() -> list[str]:
-    """The names that "all" stands for."""
-    return [name for name in CATALOGUE if name != "xgboost"]  # which is an extra
+    """The names that "all" stands for. XGBoost is left out, since it may not be installed."""
+    _warn_of_clashes("all")
+    return [name for name in CATALOGUE if name != "xgboost"] + _plugin_names()
+
+
+def _normalised(name: str) -> str:
+    return re.sub(r"^quantile|(var|regressor)$", "", re.sub(r"[\s_-]", "", name.lower()))
+
+
+def _plugin_names(*, refresh: bool = False) -> list[str]:
+    taken = {*_OWN_NAMES, "all"}
+    return [name for name in installed_plugins(refresh=refresh) if _normalised(name) not in taken]
+
+
+def _warn_of_clashes(word: str) -> None:
+    """Installing a package must not change what one of skvar's own names means."""
+    for name, (entry, *_) in installed_plugins().items():
+        if _normalised(name) == word:
+            warnings.warn(
+                f"The model {name!r} of {origin(entry)} is ignored: skvar itself uses that name, "
+                f"for {_OWN_NAMES.get(word, word)!r}. Give the plugin's model another name.",
+                SkvarWarning,
+                stacklevel=1,
+            )
+
+
+def _plugin(name: str) -> Candidate:
+    entry, *rivals = entries = installed_plugins()[name]
+    if any(rival.value != entry.value for rival in rivals):
+        owners = " and by ".join(map(origin, entries))
+        cause = f"The model name {name!r} is used by {owners}. Uninstall or rename one of them."
+    else:
+        try:
+            return candidate(name, *load_plugin(entry), where="search_space")
+        except (Exception, SystemExit) as error:  # importing another package can raise anything
+            kind = "" if isinstance(error, ValueError) else f"{type(error).__name__}: "
+            cause = f"The model {name!r} of {origin(entry)} cannot be loaded: {kind}{error}"
+    return Candidate(name, BrokenPlugin(cause), {})

@@ -1,4 +1,4 @@
-"""Search spaces as plain data, and the estimator parameters that they name."""
+"""The parameters that a study tunes, and the values that it may try."""
 
 import math
 import re
@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 from sklearn.base import clone
 
 from skvar.core._reach import configured, parts
+from skvar.experiments._plugins import BrokenPlugin
 
 
 @dataclass(frozen=True)
@@ -56,8 +57,14 @@ class Candidate:
         return Candidate(self.name, model, self.space)
 
 
-def candidate(name: str, estimator: Any, written: Mapping[str, Any]) -> Candidate:
-    """Read a space as users write it: a list is a choice, a table a range, anything else fixed."""
+def candidate(name: str, estimator: Any, written: Mapping[str, Any], where: str = "") -> Candidate:
+    """Read a space as users write it: a list is a choice, a table a range, anything else fixed.
+
+    `where` is the space's name in messages. By default it is the section of a study file.
+    """
+    if isinstance(estimator, BrokenPlugin):  # its own message says more than "no such parameter"
+        return Candidate(name, estimator, {})
+    where = where or f"spaces.{name}"
     space: Space = {}
     fixed = {}
     for key, value in written.items():
@@ -71,7 +78,7 @@ def candidate(name: str, estimator: Any, written: Mapping[str, Any]) -> Candidat
                 fixed[key] = _setting(value)
             _check_values(estimator, key, space.get(key, [fixed.get(key)]))
         except ValueError as error:
-            raise ValueError(f"spaces.{name}.{key}: {error}") from None
+            raise ValueError(f"{where}.{key}: {error}") from None
     return Candidate(name, Candidate(name, estimator, {}).build(fixed), space)
 
 
@@ -101,7 +108,7 @@ def _dimension(value: Any) -> Range | list[Any]:
 
 
 def _setting(value: Any) -> Any:
-    """TOML has neither None nor tuples."""
+    """TOML has neither None nor tuples, so "none" and lists stand for them."""
     if isinstance(value, list):
         return tuple(value)
     return None if isinstance(value, str) and value == "none" else value
@@ -126,7 +133,7 @@ def suggestion(word: str, known: list[str]) -> str:
 
 
 def full_repr(value: Any) -> str:
-    """A configuration in full, the same in every process."""
+    """Like `repr`, but with every parameter and no memory address: the same in every process."""
     if hasattr(value, "get_params") and not isinstance(value, type):
         params = value.get_params(deep=False)
         settings = (f"{key}={full_repr(item)}" for key, item in params.items())
