@@ -2,7 +2,9 @@
 
 import re
 import shlex
+import sys
 import tomllib
+from types import ModuleType
 
 import pytest
 
@@ -22,7 +24,9 @@ def blocks(page):
 def test_code_blocks_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     skvar.data.load_sp500().set_axis(["close"], axis=1).to_csv("prices.csv")
-    names = {"__name__": "manual"}
+    # A real module, so that pickle finds the classes that a page defines.
+    monkeypatch.setitem(sys.modules, "manual", ModuleType("manual"))
+    names = vars(sys.modules["manual"])
     for language, code in blocks(page):
         assert language in ("python", "sh", "toml", "text")
         if language == "python":

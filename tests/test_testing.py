@@ -192,3 +192,9 @@ def test_what_is_no_risk_model_is_refused():
         check_risk_estimator(Sound)
     with pytest.raises(TypeError, match="not a risk model"):
         check_risk_estimator(GradientBoostingRegressor())
+
+
+def test_the_released_import_path_gives_the_public_class():
+    from skvar.core import _base
+
+    assert _base.ReturnsEstimator is ReturnsEstimator
