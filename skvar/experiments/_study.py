@@ -23,8 +23,14 @@ from skvar.core._checks import check_tail
 from skvar.core._levels import tail_probability
 from skvar.core._reach import parts, quantile_of
 from skvar.data._options import ReadOptions
-from skvar.experiments._catalogue import CATALOGUE, DEFAULT_MODELS, default_model, model_name
-from skvar.experiments._space import Candidate, candidate, suggestion
+from skvar.experiments._catalogue import (
+    DEFAULT_MODELS,
+    all_models,
+    default_model,
+    default_space,
+    model_name,
+)
+from skvar.experiments._search_space import Candidate, candidate, suggestion
 
 _FORMAT = 1
 
@@ -100,7 +106,8 @@ class Study(_Section):
     quantile, horizon : number or list
         Each pair is tuned and registered on its own. `confidence` may replace `quantile`.
     models : list of str, or dict
-        Names from the catalogue, or "all"; or a dict from your names to estimators or such names.
+        Names of skvar's models or of plugins, or "all"; or a dict from your own names to
+        estimators or such names.
     spaces : dict, optional
         For a model, the space that replaces its own. For a parameter, a list of choices, a range
         such as `{"low": 1, "high": 9, "log": True}`, or one value that is fixed.
@@ -177,8 +184,7 @@ class Study(_Section):
             return {name: _checked_model(model) for name, model in given.items()}
         if not all(isinstance(name, str) for name in _listed(given)):
             raise ValueError('give a list of names, or a dict such as {"mine": estimator}.')
-        every = [name for name in CATALOGUE if name != "xgboost"]  # which is an extra
-        names = [n for name in _listed(given) for n in (every if name == "all" else [name])]
+        names = [n for name in _listed(given) for n in (all_models() if name == "all" else [name])]
         return {model_name(name): model_name(name) for name in names}
 
 
@@ -193,7 +199,7 @@ def candidates(study: Study) -> list[Candidate]:
         if name in spaces:
             found.append(candidate(name, estimator, spaces[name]))
         else:
-            own = CATALOGUE[model][1] if isinstance(model, str) else {}
+            own = default_space(model) if isinstance(model, str) else {}
             found.append(Candidate(name, estimator, own))
     return found
 
