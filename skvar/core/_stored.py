@@ -78,11 +78,48 @@ OTHERS = {
     "skvar.experiments.StudyResult": ["skvar.experiments._results.StudyResult"],
     "skvar.measures.ParetoTail": ["skvar.measures._pareto.ParetoTail"],
     "skvar.portfolio.StressedPeriod": ["skvar.portfolio._basel.StressedPeriod"],
+    "skvar.report.ForecastDisplay": ["skvar.report._backtest_displays.ForecastDisplay"],
+    "skvar.report.TrafficLightDisplay": ["skvar.report._backtest_displays.TrafficLightDisplay"],
+    "skvar.report.BookFitDisplay": ["skvar.report._book_displays.BookFitDisplay"],
+    "skvar.report.PnLDisplay": ["skvar.report._book_displays.PnLDisplay"],
+    "skvar.report.LossDifferenceDisplay": [
+        "skvar.report._comparison_displays.LossDifferenceDisplay"
+    ],
+    "skvar.report.MurphyDisplay": ["skvar.report._comparison_displays.MurphyDisplay"],
+    "skvar.report.ContributionDisplay": ["skvar.report._risk_displays.ContributionDisplay"],
+    "skvar.report.HillDisplay": ["skvar.report._risk_displays.HillDisplay"],
+    "skvar.report.MeanExcessDisplay": ["skvar.report._risk_displays.MeanExcessDisplay"],
     "skvar.stored.Data": ["skvar.experiments._study.Data"],
     "skvar.stored.DieboldMariano": ["skvar.evaluation._compare.DieboldMariano"],
-    "skvar.stored.Range": ["skvar.experiments._space.Range"],
+    "skvar.stored.Range": [
+        "skvar.experiments._space.Range",
+        "skvar.experiments._search_space.Range",
+    ],
     "skvar.stored.Splits": ["skvar.experiments._study.Splits"],
     "skvar.stored.Summary": ["skvar.models._summary.Summary"],
+    # Functions that a pipeline or a search may hold
+    "skvar.portfolio_returns": ["skvar.data._returns.portfolio_returns"],
+    "skvar.to_returns": ["skvar.data._returns.to_returns"],
+    "skvar.metrics.coverage_scorer": ["skvar.metrics._scorers.coverage_scorer"],
+    "skvar.metrics.fz0_scorer": ["skvar.metrics._scorers.fz0_scorer"],
+    "skvar.metrics.pinball_scorer": ["skvar.metrics._scorers.pinball_scorer"],
+    "skvar.metrics.expectile_loss": ["skvar.metrics._losses.expectile_loss"],
+    "skvar.metrics.fz0_loss": ["skvar.metrics._losses.fz0_loss"],
+    "skvar.metrics.pinball_loss": ["skvar.metrics._losses.pinball_loss"],
+    # MLflow's loaders of format 1
+    "skvar.serving._load_pyfunc": [
+        "skvar.experiments._serving._load_pyfunc",
+        "skvar.experiments._book_serving._load_pyfunc",
+        "skvar.serving._pyfunc._load_pyfunc",
+    ],
+    "skvar.stored.Forecaster": [
+        "skvar.experiments._serving.Forecaster",
+        "skvar.serving._forecaster.Forecaster",
+    ],
+    "skvar.stored.ServedPricer": [
+        "skvar.experiments._book_serving.ServedPricer",
+        "skvar.serving._pyfunc.ServedPricer",
+    ],
 }
 
 # What an object gets if its file is older than an attribute: {stable name: {attribute: value}}.
