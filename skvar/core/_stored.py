@@ -67,7 +67,10 @@ TRUSTED = {
 
 # What else a user's own pickle, joblib or skops file may name.
 OTHERS = {
-    "skvar.data.ReadOptions": ["skvar.data._options.ReadOptions"],
+    "skvar.data.ReadOptions": [
+        "skvar.data._options.ReadOptions",
+        "skvar.data.table._options.ReadOptions",
+    ],
     "skvar.derivatives.BookRisk": ["skvar.derivatives._risk.BookRisk"],
     "skvar.evaluation.AttributionResult": ["skvar.evaluation._attribution.AttributionResult"],
     "skvar.evaluation.BacktestResult": ["skvar.evaluation._result.BacktestResult"],
@@ -96,7 +99,7 @@ OTHERS = {
         "skvar.experiments._search_space.Range",
     ],
     "skvar.stored.Splits": ["skvar.experiments._study.Splits"],
-    "skvar.stored.Summary": ["skvar.models._summary.Summary"],
+    "skvar.stored.Summary": ["skvar.models._summary.Summary", "skvar.models._inference.Summary"],
     # Functions that a pipeline or a search may hold
     "skvar.portfolio_returns": ["skvar.data._returns.portfolio_returns"],
     "skvar.to_returns": ["skvar.data._returns.to_returns"],

@@ -12,10 +12,11 @@ from skvar.core._base import pinball
 from skvar.core._checks import check_quantile, check_sample
 from skvar.core._reach import configured, predict_risk
 from skvar.core._sklearn import HasMethods
+from skvar.core._stored import Stored
 from skvar.core._typing import Floats
 
 
-class MultiQuantile(BaseEstimator):
+class MultiQuantile(Stored, BaseEstimator):
     """Fit a model at several levels, and sort each row so that they never cross.
 
     Sorting never moves estimated quantiles further from the true ones (Chernozhukov,
