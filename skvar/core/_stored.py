@@ -75,7 +75,9 @@ OTHERS = {
     "skvar.evaluation.AttributionResult": ["skvar.evaluation._attribution.AttributionResult"],
     "skvar.evaluation.BacktestResult": ["skvar.evaluation._result.BacktestResult"],
     "skvar.evaluation.Comparison": ["skvar.evaluation._compare.Comparison"],
+    "skvar.evaluation.DieboldMariano": ["skvar.evaluation._compare.DieboldMariano"],
     "skvar.evaluation.Explanation": ["skvar.evaluation._explain.Explanation"],
+    "skvar.experiments.Forecast": ["skvar.serving._forecast.Forecast"],
     "skvar.experiments.Outcome": ["skvar.experiments._results.Outcome"],
     "skvar.experiments.Study": ["skvar.experiments._study.Study"],
     "skvar.experiments.StudyResult": ["skvar.experiments._results.StudyResult"],
@@ -93,7 +95,6 @@ OTHERS = {
     "skvar.report.HillDisplay": ["skvar.report._risk_displays.HillDisplay"],
     "skvar.report.MeanExcessDisplay": ["skvar.report._risk_displays.MeanExcessDisplay"],
     "skvar.stored.Data": ["skvar.experiments._study.Data"],
-    "skvar.stored.DieboldMariano": ["skvar.evaluation._compare.DieboldMariano"],
     "skvar.stored.Range": [
         "skvar.experiments._space.Range",
         "skvar.experiments._search_space.Range",
