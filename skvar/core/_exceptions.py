@@ -1,5 +1,7 @@
 """Warning classes, and telling Ctrl-C from a fault. Bad input raises a plain `ValueError`."""
 
+import warnings
+
 
 class SkvarWarning(UserWarning):
     """A result was given, but there is a reason to doubt it. Base of all skvar's warnings."""
@@ -19,6 +21,11 @@ class TargetWarning(SkvarWarning):
 
 class ExtrapolationWarning(SkvarWarning):
     """Some scenarios lie outside the range that a pricer was trained on."""
+
+
+def warn_of_data(message: str, stacklevel: int = 2) -> None:
+    """Give a `DataWarning`. `stacklevel` counts from the caller, as in `warnings.warn`."""
+    warnings.warn(message, DataWarning, stacklevel=stacklevel + 1)
 
 
 def is_interrupt(error: BaseException | None) -> bool:

@@ -1,6 +1,5 @@
 """Put series on common dates, and turn them into returns over the same periods."""
 
-import warnings
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
@@ -8,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skvar.core._checks import row_label
-from skvar.core._exceptions import DataWarning
+from skvar.core._exceptions import warn_of_data
 from skvar.data._columns import TableSeries
 from skvar.data._kinds import MONEY
 from skvar.data._returns import to_returns
@@ -35,9 +34,8 @@ def read_series(chosen: Mapping[str, TableSeries]) -> pd.DataFrame:
         if dates is None:
             frame.index += 1
         else:
-            frame = in_date_order(
-                frame, table.lines if rows is None else table.lines[rows], table.name
-            )
+            lines = table.lines if rows is None else table.lines[rows]
+            frame = in_date_order(frame, lines, table.name)
         frames.append(frame)
     joined = _side_by_side(frames, [table for table, _, _ in blocks])
     return joined if len(frames) == 1 else joined[list(chosen)]
@@ -119,12 +117,10 @@ def _from_prices(prices: pd.DataFrame, kind: str) -> pd.DataFrame:
 def _warn_if_below_minus_one(returns: pd.DataFrame) -> None:
     if len(places := np.argwhere(returns.to_numpy() < -1)):
         row, column = places[0]
-        warnings.warn(
+        warn_of_data(
             f"The return of {returns.columns[column]!r} at {row_label(returns.index[row])} is "
             f"{returns.iat[row, column]:.0%}, a loss of more than everything. Check it, and "
-            "--kind (kind=).",
-            DataWarning,
-            stacklevel=2,
+            "--kind (kind=)."
         )
 
 

@@ -27,8 +27,6 @@ _RUNNING = re.compile(r"[wmqyil]td|cum|cumul|cumulative|running", re.I)
 _BAR = ("open", "high", "low", "close", "volume")
 _RANGE = {"open", "high", "low"}
 _CLOSES = {"adjusted", "close"}
-
-
 _SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".parquet", ".pq"}
 _SUFFIXES |= {".gz", ".zip", ".bz2", ".xz"}
 
@@ -188,12 +186,10 @@ def _of_one_asset(group: list[TableSeries], named: set[str]) -> list[TableSeries
         return [replace(series, main=series is best) for series in group]
     # In a wide table "LOW" or "VOL" is a ticker. Only a long word such as "Volume" stays a field.
     return [
-        replace(series, asset=series.column, field=series.field if series.asset else "", main=True)
-        if series.asset
-        or series.field not in ("volume", "size")
-        or len(normalise(series.column)) < 5
-        else series
-        for series in group
+        s
+        if not s.asset and s.field in ("volume", "size") and len(normalise(s.column)) >= 5
+        else replace(s, asset=s.column, field=s.field if s.asset else "", main=True)
+        for s in group
     ]
 
 
@@ -202,17 +198,12 @@ def _by_position(table: Table, columns: list[str]) -> list[TableSeries]:
     # Each initial is a ticker too, so only the values can say that they are fields.
     initials = [column for letter in "ohlc" for column in columns if normalise(column) == letter]
     if len(initials) == 4 and _are_bars(table, initials):
-        known = dict(zip("ohlcv", _BAR, strict=True))
-        return [
-            TableSeries(table, c, "", known.get(normalise(c), ""), c == initials[3])
-            for c in columns
-        ]
+        known, close = dict(zip("ohlcv", _BAR, strict=True)), initials[3]
+        return [TableSeries(table, c, "", known.get(normalise(c), ""), c == close) for c in columns]
     possible = len(columns) >= 4 and (not table.has_header or len(columns) < 7 < len(table) / 3)
     if not possible or not _are_bars(table, columns[:4]):
         named = table.has_header or len(columns) > 1
-        return [
-            TableSeries(table, column, column if named else "", "", main=True) for column in columns
-        ]
+        return [TableSeries(table, c, c if named else "", "", main=True) for c in columns]
     fields = [*_BAR, *[""] * len(columns)]
     if len(columns) > 5 and not np.nansum(table.numbers(columns[5]) % 1):
         fifth = table.numbers(columns[4])
@@ -291,21 +282,17 @@ class SeriesCatalogue:
         found = self._names.get(normalise(name), [])
         found = [series for series in found if self.asset(series) == name] or found
         if len(found) > 1:
-            places = " and ".join(
-                f"{series.table.name} ({series.column!r})" for series in found[:2]
-            )
+            places = " and ".join(f"{s.table.name} ({s.column!r})" for s in found[:2])
             raise ValueError(f"The asset {name!r} is in {places}. Keep one, or rename one.")
         return found[0] if found else None
 
-    def with_field(self, name: str, tables: Sequence[Table]) -> list[TableSeries]:
+    def with_field(self, name: str) -> list[TableSeries]:
         """In each table, the series under this column's name, or else of the field it means."""
-        found = []
-        for table in tables:
+        found, key = [], normalise(name)
+        for table in self.tables:
             offered = [series for series in self.offered if series.table is table]
-            named = [series for series in offered if normalise(series.column) == normalise(name)]
-            first = {
-                s.asset: s for s in reversed(offered) if s.field == FIELD_OF.get(normalise(name))
-            }
+            named = [series for series in offered if normalise(series.column) == key]
+            first = {s.asset: s for s in reversed(offered) if s.field == FIELD_OF.get(key)}
             found += named or list(reversed(first.values()))
         return found
 
@@ -325,7 +312,7 @@ class SeriesCatalogue:
         wanted = {(series.table, series.asset) for series in assets}
         picked: list[TableSeries] = []
         for name in fields:
-            found = self.with_field(name, self.tables) or self._refuse(name)
+            found = self.with_field(name) or self._refuse(name)
             picked += [s for s in found if not assets or (s.table, s.asset) in wanted]
         covered = {(series.table, series.asset) for series in picked}
         for series in chosen if len(self.tables) > 1 or assets else ():

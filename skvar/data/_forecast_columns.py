@@ -18,17 +18,8 @@ _VAR = {"var", "quantile"}
 _RETURNS = {"return", "returns", "ret", "realized", "realised", "actual", "outcome", "observed"}
 _PNL = {"pnl", "pl", "hpl", "apl", "profit", "hypothetical", "loss", "losses"} | _RETURNS
 _SINGLE_LETTERS = {"r": "pnl", "y": "pnl", "q": "var", "e": "es"}
-_FLAGS = {
-    "breach",
-    "breaches",
-    "exception",
-    "exceptions",
-    "hit",
-    "hits",
-    "violation",
-    "flag",
-    "limit",
-}
+_FLAGS = {"breach", "breaches", "exception", "exceptions", "hit", "hits", "violation"}
+_FLAGS |= {"flag", "limit"}
 _USUAL_LEVELS = {"90", "95", "975", "98", "99", "995", "999", "9997"}
 _USUAL_TAILS = {"01", "025", "05", "005", "001"}
 
@@ -153,12 +144,10 @@ def find_columns(
     if es and len(es) != len(var):
         raise ValueError(f"Give one --es for each of {var}, in that order, or none.")
     # Columns that were not chosen still compete for an ES, or it could go to the wrong model.
-    rivals = [*var, *(named("var") if chosen_by_hand else [])]
-    partners = es or _pair(rivals, named("es"))
+    all_var = [*var, *(named("var") if chosen_by_hand else [])]
+    partners = es or _pair(all_var, named("es"))
     models = [
-        ModelColumns(
-            one, other, stated_quantile(one) or (stated_quantile(other) if other else None)
-        )
+        ModelColumns(one, other, stated_quantile(one) or stated_quantile(other or ""))
         for one, other in zip(var, partners, strict=False)
     ]
     return pnl, models, [] if es else [name for name in named("es") if name not in partners]

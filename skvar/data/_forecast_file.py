@@ -1,7 +1,6 @@
 """Read a file of P&L with VaR and ES forecasts that were made elsewhere."""
 
 import math
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral
@@ -10,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from skvar.core._checks import check_count, check_number, check_tail, row_label
-from skvar.core._exceptions import DataWarning
+from skvar.core._exceptions import warn_of_data
 from skvar.core._levels import confidence, min_sample_size
 from skvar.data import _forecast_checks as checks
 from skvar.data._columns import as_names
@@ -170,13 +169,15 @@ def read_forecasts(
     pnl, models, unpaired = find_columns(table, pnl, as_names(var), as_names(es))
     models = _at_level(models, quantile, chosen=bool(as_names(var)))
     for name in unpaired:
-        _warn(f"{name!r} is not tested: it needs a VaR of the same model and level (see --es).")
+        warn_of_data(
+            f"{name!r} is not tested: it needs a VaR of the same model and level (see --es)."
+        )
     pit = _pit_column(table, pit, len(models))
     names = [pnl, pit, *(name for model in models for name in (model.var, model.es))]
     rows = table.frame([name for name in dict.fromkeys(names) if name])
     realized = _outcomes(rows[pnl], horizon)
     if holds_losses(pnl) and any(rows[model.var].median() < 0 for model in models):
-        _warn(
+        warn_of_data(
             f"By its name, {pnl!r} shows a loss as positive, yet the VaR is negative. "
             "If its losses are negative too, the tests are of the wrong tail: rename it 'pnl'."
         )
@@ -192,10 +193,6 @@ def read_forecasts(
     summary = _summary(table, realized, contents, used=rows.columns)
     quantiles = {name: frame.attrs["quantile"] for name, frame in frames.items()}
     return ForecastFile(frames, quantiles, upcoming, horizon, _units(table, pnl, frames), summary)
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, DataWarning, stacklevel=3)
 
 
 def _units(table: Table, pnl: str, frames: dict[str, pd.DataFrame]) -> str | None:
@@ -236,7 +233,7 @@ def _at_level(
     other = [m for m in models if m.quantile and not math.isclose(m.quantile, level)]
     if chosen:
         for model in other:
-            _warn(
+            warn_of_data(
                 f"{model.var!r} is named for another level, but is tested at {confidence(level)}."
             )
         return models
@@ -257,7 +254,7 @@ def _pit_column(table: Table, pit: str | None, models: int) -> str | None:
     if len(named) == 1 and sum(role(name) == "var" for name in table.columns) == models == 1:
         return named[0]
     for name in named:
-        _warn(f"{name!r} is not tested, as its model is unclear: use --pit and --var.")
+        warn_of_data(f"{name!r} is not tested, as its model is unclear: use --pit and --var.")
     return None
 
 
@@ -267,15 +264,15 @@ def _outcomes(column: pd.Series, horizon: int) -> pd.Series:
     if not len(values):
         raise ValueError(f"{column.name!r} holds no numbers.")
     if checks.never_loses(values):
-        _warn(f"{column.name!r} never shows a loss. Is it a value rather than a P&L?")
+        warn_of_data(f"{column.name!r} never shows a loss. Is it a value rather than a P&L?")
     overlap = checks.overlaps(values)
     if overlap and horizon == 1:
-        _warn(
+        warn_of_data(
             f"Neighbouring rows of {column.name!r} move together, as multi-day or cumulative P&L "
             "does. If each spans several rows, give --horizon, or the tests will reject too often."
         )
     if overlap is False and horizon > 1:
-        _warn(
+        warn_of_data(
             f"The rows of {column.name!r} do not seem to overlap. Multi-day VaR must meet "
             "multi-day P&L; if it does, and the periods follow one another, leave out --horizon."
         )
@@ -290,10 +287,12 @@ def _as_losses(column: pd.Series) -> pd.Series:
             "which no VaR or ES is. Give it one sign, or name other columns with --var and --es."
         )
     if negative > positive:
-        _warn(f"{column.name!r} is negative, so its sign was changed to show losses positive.")
+        warn_of_data(
+            f"{column.name!r} is negative, so its sign was changed to show losses positive."
+        )
         column = -column
     if (column < 0).any():
-        _warn(
+        warn_of_data(
             f"{column.name!r} has the other sign on {min(negative, positive)} of its rows, "
             f"first at {row_label((column < 0).idxmax())}. There it is taken to promise a gain."
         )
@@ -315,7 +314,7 @@ def _forecasts(
     frame = risk.iloc[:-1].set_axis(rows.index).assign(realized=realized)
     frame = _complete_rows(frame, model.var, quantile)
     if model.es and (problem := _es_problem(frame)):
-        _warn(f"{model.es!r} is not tested: {problem}.")
+        warn_of_data(f"{model.es!r} is not tested: {problem}.")
         frame, following = frame.drop(columns="ES"), following.drop("ES")
     if pit:
         frame["pit"] = rows[pit]
@@ -336,7 +335,7 @@ def _complete_rows(frame: pd.DataFrame, name: str, quantile: float) -> pd.DataFr
     # Rows after the last outcome hold forecasts that cannot be judged yet.
     lacking = ~complete & present["realized"][::-1].cummax()[::-1]
     if lacking.any():
-        _warn(
+        warn_of_data(
             f"Left out {lacking.sum():,} of the rows of {name!r} for lack of P&L or VaR, "
             f"first at {row_label(lacking.idxmax())}."
         )
@@ -363,7 +362,7 @@ def _check_fit(frame: pd.DataFrame, model: ModelColumns, quantile: float, stated
     apart = slice(None, None, stated.horizon)
     assumed = stated.quantile is None and model.quantile is None
     if assumed and (likelier := checks.likelier_quantile(realized[apart], var[apart], quantile)):
-        _warn(
+        warn_of_data(
             f"{model.var!r} is tested as {confidence(quantile)} VaR, but its exceptions fit "
             f"{confidence(likelier)} better. If that is its level, give --confidence."
         )
@@ -375,7 +374,9 @@ def _check_size(ratio: float, name: str, stated: _Stated) -> None:
         return
     size = f"{name!r} is {checks.size_words(ratio)}"
     if factor <= ABSURD_SIZE or stated.scale is not None:
-        _warn(f"{size} than the P&L suggests. Are both for the same horizon and in the same units?")
+        warn_of_data(
+            f"{size} than the P&L suggests. Are both for the same horizon and in the same units?"
+        )
         return
     raise ValueError(
         f"{size} than the P&L suggests, so they seem to be in different units. Give the factor "
@@ -387,7 +388,7 @@ def _check_size(ratio: float, name: str, stated: _Stated) -> None:
 def _check_timing(lag: int, name: str, shift: int | None) -> None:
     fix = f"--shift {(shift or 0) + 1 - lag}"
     if lag == 2:
-        _warn(
+        warn_of_data(
             f"{name!r} rises two rows after a large move instead of one, so it may be dated a day "
             f"late. If so, give {fix}."
         )
@@ -400,4 +401,4 @@ def _check_timing(lag: int, name: str, shift: int | None) -> None:
             raise ValueError(
                 f"{problem} Give {fix} to test it against the next row, or --shift 0 to keep it."
             )
-        _warn(problem)
+        warn_of_data(problem)

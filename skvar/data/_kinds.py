@@ -1,13 +1,12 @@
 """Whether a series is prices, returns, percent returns or P&L."""
 
 import re
-import warnings
 from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
-from skvar.core._exceptions import DataWarning
+from skvar.core._exceptions import warn_of_data
 from skvar.core._typing import Floats
 from skvar.data._columns import TableSeries
 from skvar.data._quality import outliers
@@ -113,7 +112,7 @@ def detect_kind(chosen: Mapping[str, TableSeries], frame: pd.DataFrame) -> str:
     if warning := _kind_warning(
         kind, chosen[label], frame[label].dropna().to_numpy(), frame.std().max()
     ):
-        warnings.warn(f"{name}: {label!r} {warning}", DataWarning, stacklevel=2)
+        warn_of_data(f"{name}: {label!r} {warning}")
     return kind
 
 

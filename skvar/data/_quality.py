@@ -1,13 +1,12 @@
 """Warn of stale values, gaps, splits and typos. Nothing here changes a value."""
 
-import warnings
 from collections.abc import Container
 
 import numpy as np
 import pandas as pd
 
 from skvar.core._checks import row_label
-from skvar.core._exceptions import DataWarning
+from skvar.core._exceptions import warn_of_data
 from skvar.core._typing import Bools, Floats
 
 STALE_ROWS = 10
@@ -47,7 +46,7 @@ def warn_of_bad_data(frame: pd.DataFrame, *, prices: Container[str]) -> None:
             for name, first, last, text in cases[:_SHOWN]
         )
         more = f"; and {len(cases) - _SHOWN:,} more" if len(cases) > _SHOWN else ""
-        warnings.warn(f"{fault}: {shown}{more}. Used as it is.", DataWarning, stacklevel=3)
+        warn_of_data(f"{fault}: {shown}{more}. Used as it is.", stacklevel=3)
 
 
 def _stale_runs(values: Floats) -> list[_Fault]:

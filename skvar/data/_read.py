@@ -1,6 +1,5 @@
 """Read prices and returns from files, and say in one line what was read."""
 
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from skvar.core._checks import check_choice, row_label
-from skvar.core._exceptions import DataWarning
+from skvar.core._exceptions import warn_of_data
 from skvar.data._align import aligned_returns, read_series, shared_rows
 from skvar.data._columns import SeriesCatalogue, TableSeries, as_names, as_sources
 from skvar.data._exog import as_of, exog_in_file, latest_start, own_exog
@@ -100,16 +99,14 @@ def read_prices(
     empty = frame.isna().all(axis=1).to_numpy()
     missing = _missing_rows(frame.index[empty])
     if missing:
-        warnings.warn(f"{_origin(chosen)}: left out {missing[0]}.", DataWarning, stacklevel=2)
+        warn_of_data(f"{_origin(chosen)}: left out {missing[0]}.")
         frame = frame[~empty]
     kinds = kinds_of(chosen, frame)
     if others := [name for name, kind in kinds.items() if kind != "prices"]:
         what = KINDS.get(kinds[others[0]] or "", "returns or P&L")
-        warnings.warn(
+        warn_of_data(
             f"{_listed(map(repr, others))} in {chosen[others[0]].table.name}: these look like "
-            f"{what}, not prices, and are given as written. Use skvar.data.read_returns.",
-            DataWarning,
-            stacklevel=2,
+            f"{what}, not prices, and are given as written. Use skvar.data.read_returns."
         )
     warn_of_bad_data(frame, prices=kinds.keys() - others)
     dropped = missing + _left_out(chosen, all_asked=column is None)
@@ -190,7 +187,7 @@ def load_returns(
     reader = _Reader(sources, columns, kind, exog, options)
     given = read_weights(weights, options)
     if isinstance(given, pd.Series):
-        chosen, given = reader.held(given)
+        chosen, given = reader.held(given.index), given.to_numpy()
     else:
         chosen = reader.assets()
     if given is None and len(chosen) > 1:
@@ -250,20 +247,20 @@ class _Reader:
             chosen = [series for series in chosen if series not in self.own_exog] or chosen
         return self.catalogue.label(chosen)
 
-    def held(self, weights: pd.Series) -> tuple[dict[str, TableSeries], np.ndarray]:
-        """The series that weights name, and the weight of each."""
+    def held(self, names: pd.Index) -> dict[str, TableSeries]:
+        """The series that the weights name, in their order."""
         fields = [name for name in self.columns if self.catalogue.main_of(name) is None]
-        held = [self.catalogue.main_of(name) for name in weights.index]
+        held = [self.catalogue.main_of(name) for name in names]
         for name in self.columns:
             if name not in fields and self.catalogue.main_of(name) not in held:
                 raise ValueError(f"The weights do not name the chosen column {name!r}.")
         chosen: list[TableSeries] = []
-        for name in weights.index:
+        for name in names:
             found = self.catalogue.choose([name, *fields])
             if len(found) != 1 or found[0] in chosen:
                 raise ValueError(f"The weight of {name!r} must belong to one asset of its own.")
             chosen += found
-        return self.catalogue.label(chosen), weights.to_numpy()
+        return self.catalogue.label(chosen)
 
     def load(
         self,
@@ -283,7 +280,7 @@ class _Reader:
         warn_of_bad_data(frame.loc[shared[0] : shared[-1]], prices=priced)
         dropped = _missing_rows(frame.index.difference(shared))
         if dropped and warn_of_dropped:
-            warnings.warn(f"{_origin(kept)}: left out {dropped[0]}.", DataWarning, stacklevel=3)
+            warn_of_data(f"{_origin(kept)}: left out {dropped[0]}.", stacklevel=3)
         dropped += _left_out(kept, all_asked=not self.columns and weights is None)
         kind, what = kinds.iloc[0], " and ".join(KINDS[kind] for kind in kinds.unique())
         if weights is not None:
@@ -334,11 +331,9 @@ def _check_weights(weights: pd.Series, kind: str) -> None:
     if gross == 0:
         raise ValueError("All weights are zero.")
     if gross > 10 and kind not in MONEY:
-        warnings.warn(
+        warn_of_data(
             f"The weights add up to {gross:g} times the portfolio's value, and are used as given. "
-            "Write sixty percent as 0.6 or 60%.",
-            DataWarning,
-            stacklevel=2,
+            "Write sixty percent as 0.6 or 60%."
         )
 
 
@@ -410,6 +405,6 @@ def _with_values(
         problem = f"{chosen[empty[0]].table.name} has no values for {_listed(map(repr, empty))}."
         if len(empty) == len(chosen):
             raise ValueError(problem)
-        warnings.warn(problem, DataWarning, stacklevel=3)
+        warn_of_data(problem, stacklevel=3)
         frame = frame.drop(columns=empty)
     return frame, {name: chosen[name] for name in frame.columns}

@@ -1,6 +1,5 @@
 """From prices to returns, and from returns to `X` and `y`."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from skvar.core._checks import check_choice, check_count, check_finite, check_sample, row_label
-from skvar.core._exceptions import DataWarning
+from skvar.core._exceptions import warn_of_data
 from skvar.core._guards import forward_sums
 from skvar.core._rows import as_frame, dates_of
-from skvar.core._typing import Dates, Floats
-from skvar.data._exog import as_of
+from skvar.core._typing import Floats
+from skvar.data._exog import join_exog
 
 
 def _numbers(frame: pd.DataFrame, name: str) -> Floats:
@@ -58,11 +57,9 @@ def to_returns(prices: Any, kind: str = "simple") -> Any:
             f"Returns need two dates on which every asset has a price; there are {complete.sum()}."
         )
     if not complete.all():
-        warnings.warn(
+        warn_of_data(
             f"Left out {(~complete).sum()} of {len(frame)} rows with a missing price, the first "
-            f"at {row_label(frame.index[complete.argmin()])}.",
-            DataWarning,
-            stacklevel=2,
+            f"at {row_label(frame.index[complete.argmin()])}."
         )
         frame, values = frame[complete], values[complete]
     check_finite(values, frame, "prices")
@@ -146,7 +143,9 @@ def known_rows(returns: Any, weights: Any = None, exog: Any = None) -> pd.DataFr
         _warn_if_prices(values[:, 0])
     if exog is None:
         return pd.DataFrame(values, index=frame.index, columns=frame.columns)
-    extra = _exog_as_of(exog, frame.index, dates)
+    extra = as_frame(exog)
+    extra = pd.DataFrame(_numbers(extra, "exog"), index=extra.index, columns=extra.columns)
+    extra = join_exog(extra, frame.index, dates)
     first = frame.columns[0] if isinstance(frame.columns[0], str) else "return"
     names = [first, *(c if isinstance(c, str) else f"exog{c}" for c in extra.columns)]
     if len(set(names)) < len(names):
@@ -156,55 +155,11 @@ def known_rows(returns: Any, weights: Any = None, exog: Any = None) -> pd.DataFr
 
 def _warn_if_prices(values: Floats) -> None:
     if len(values) >= 30 and values.min() > 0 and np.diff(values).std() < 0.5 * values.std():
-        warnings.warn(
+        warn_of_data(
             "These returns look like prices: all positive, each close to the last. "
             "Convert them with skvar.to_returns.",
-            DataWarning,
             stacklevel=4,
         )
-
-
-def _exog_as_of(exog: Any, index: pd.Index, dates: Dates | None) -> pd.DataFrame:
-    """Each column's latest value on or before each date; undated rows are matched one to one."""
-    extra = as_frame(exog)
-    known = dates_of(extra.index, "exog")
-    extra = pd.DataFrame(_numbers(extra, "exog"), index=extra.index, columns=extra.columns)
-    if dates is None or known is None:
-        if len(extra) != len(index):
-            raise ValueError(
-                f"exog has {len(extra)} rows and returns {len(index)}. Give both dates, or "
-                "one row of exog for each return."
-            )
-        extra.index = index
-    else:
-        wanted, stamps = _on_one_clock(index, dates, extra.index, known)
-        columns = [column for _, column in extra.set_axis(stamps).items()]
-        extra = as_of(columns, wanted).set_axis(index) if columns else pd.DataFrame(index=index)
-        if extra.iloc[:1].isna().any(axis=None):
-            raise ValueError(
-                f"exog column {extra.iloc[0].isna().idxmax()!r} has no value on or before "
-                f"{row_label(index[0])}, and later values are never used. Start the returns later."
-            )
-    check_finite(extra.to_numpy(), extra, "exog")
-    return extra
-
-
-def _on_one_clock(
-    index: Any, dates: Dates, exog_index: Any, known: Dates
-) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex]:
-    """The dates of the returns and of exog, in forms that can be compared."""
-    wanted, stamps = pd.DatetimeIndex(dates), pd.DatetimeIndex(known)
-    zoned, exog_zoned = (getattr(one, "tz", None) is not None for one in (index, exog_index))
-    if isinstance(exog_index, pd.PeriodIndex) and exog_index.dtype != index.dtype:
-        # A month's figure is not known on its first day.
-        stamps = exog_index.end_time.normalize() if stamps.is_normalized else exog_index.end_time
-    if stamps.is_normalized:
-        local = index.tz_localize(None) if zoned else wanted
-        # With one row a day, whatever its time, the row is that day's close.
-        return (local.normalize() if local.normalize().is_unique else local), stamps
-    if zoned != exog_zoned and not wanted.is_normalized:
-        raise ValueError("returns and exog have times of day: give both a time zone, or neither.")
-    return wanted, stamps
 
 
 def split_xy(rows: pd.DataFrame, horizon: int) -> tuple[pd.DataFrame, pd.Series]:

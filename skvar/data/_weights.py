@@ -2,7 +2,6 @@
 
 import os
 import re
-import warnings
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any
@@ -12,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 
 from skvar.core._checks import check_sample
-from skvar.core._exceptions import DataWarning
+from skvar.core._exceptions import warn_of_data
 from skvar.core._typing import Floats
 from skvar.data._headings import TICKER, UNITS, WEIGHT, read_financial_table
 from skvar.data.table._numbers import Notation, looks_like_number, parse_numbers
@@ -86,11 +85,9 @@ def _from_table(table: Table) -> pd.Series | Floats:
             f"it has {table.columns[:20]}."
         )
     if normalise(values[0]) in UNITS:
-        warnings.warn(
+        warn_of_data(
             f"{table.name}: {values[0]!r} is used as weights, which suits --kind diff only. For "
-            "returns, give each asset's share of the portfolio's value.",
-            DataWarning,
-            stacklevel=2,
+            "returns, give each asset's share of the portfolio's value."
         )
     weights = table.numbers(values[0], required=True)
     if says_percent(values[0]) and not table.has_percent(values[0]):

@@ -1,18 +1,17 @@
 """Find and read the columns that date the rows, and put the rows in date order."""
 
 import re
-import warnings
 from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
 from skvar.core._checks import row_label
-from skvar.core._exceptions import DataWarning
+from skvar.core._exceptions import warn_of_data
 from skvar.core._typing import Ints
 from skvar.data.table._dates import Timestamps, from_counts, parse_timestamps, split_clock
 from skvar.data.table._grid import Cell, classify
-from skvar.data.table._numbers import is_missing
+from skvar.data.table._numbers import MISSING
 from skvar.data.table._text_table import TextTable
 from skvar.data.table._words import DATE, DAY, MONTH, PERIOD, TIME, YEAR, normalise
 
@@ -111,7 +110,7 @@ class DateColumns:
             codes = np.arange(len(texts))
         local = np.full(len(texts), np.datetime64("NaT", "us"))
         offsets = np.full(len(texts), np.nan)
-        if filled := [code for code, text in enumerate(texts) if not is_missing(text)]:
+        if filled := [code for code, text in enumerate(texts) if text not in MISSING]:
             stamps = parse_timestamps(
                 [texts[code] for code in filled],
                 self._table.options.date_order,
@@ -153,11 +152,9 @@ def _warn_if_out_of_order(dates: pd.Index, lines: Ints, name: str) -> None:
     against = min(steps < 0, steps > 0, key=np.sum)
     if 0 < against.sum() <= min(5, len(steps) / 10):
         before, after = np.flatnonzero(first)[against.argmax() :][:2]
-        warnings.warn(
+        warn_of_data(
             f"{name}, line {lines[after]}: {row_label(dates[after])} follows "
-            f"{row_label(dates[before])}, against the order of the file. The rows were sorted.",
-            DataWarning,
-            stacklevel=2,
+            f"{row_label(dates[before])}, against the order of the file. The rows were sorted."
         )
 
 
@@ -174,10 +171,8 @@ def _merge_repeats(frame: pd.DataFrame, lines: Ints, name: str) -> pd.DataFrame:
             f"{high.iat[row, column]:.12g}. Delete the wrong row."
         )
     repeats = frame.index[frame.index.duplicated()]
-    warnings.warn(
+    warn_of_data(
         f"{name}: left out {len(repeats)} duplicate row(s) with the same date and values as "
-        f"another, the first on {row_label(repeats[0])}.",
-        DataWarning,
-        stacklevel=2,
+        f"another, the first on {row_label(repeats[0])}."
     )
     return low

@@ -170,10 +170,8 @@ def _calendar(year: Ints, month: Ints, day: Ints) -> Dates:
     """Dates, NaT where there is no such day. The day -1 is the month's last."""
     year = np.where(year < 100, year + np.where(year < _CENTURY_PIVOT, 2000, 1900), year)
     months = (12 * (np.minimum(year, 9999) - 1970) + month - 1).astype("datetime64[M]")
-    start, end = (
-        months.astype("datetime64[us]"),
-        (months + np.timedelta64(1, "M")).astype("datetime64[us]"),
-    )
+    start = months.astype("datetime64[us]")
+    end = (months + np.timedelta64(1, "M")).astype("datetime64[us]")
     days = np.where(day == -1, end - _DAY, start + (day - 1) * _DAY)
     valid = (year >= 1700) & (year < 2200) & (month >= 1) & (month <= 12)
     return np.where(valid & (days >= start) & (days < end), days, np.datetime64("NaT", "us"))

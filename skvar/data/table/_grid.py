@@ -11,7 +11,7 @@ from pyarrow import csv
 
 from skvar.core._typing import Bools, Ints
 from skvar.data.table._dates import looks_like_date
-from skvar.data.table._numbers import is_missing, looks_like_number
+from skvar.data.table._numbers import MISSING, looks_like_number
 
 PADDING = " \t\xa0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"
 # Stands between cells that may themselves hold any ordinary separator.
@@ -169,7 +169,7 @@ def classify(cell: str) -> Cell:
     """The kind of a trimmed cell. 20240131 is a date; a spreadsheet's serial is a number."""
     if _SHORT_NUMBER(cell):
         return Cell.NUMBER
-    if is_missing(cell):
+    if cell in MISSING:
         return Cell.EMPTY
     if not (len(cell) == 8 and cell.isdecimal()) and looks_like_number(cell):
         return Cell.NUMBER

@@ -2,14 +2,13 @@
 
 import re
 import unicodedata
-import warnings
 from collections import Counter
 from dataclasses import dataclass
 from itertools import accumulate, islice
 
 import numpy as np
 
-from skvar.core._exceptions import DataWarning
+from skvar.core._exceptions import warn_of_data
 from skvar.core._typing import Ints
 from skvar.data.table._grid import Cell, Grid, classify, spread
 from skvar.data.table._numbers import CURRENCY
@@ -227,11 +226,9 @@ def _footer_start(profile: _Profile, body: Ints, name: str) -> int:
         end -= 1
     numeric = [row for row in body[end:] if profile.values(row)]
     if numeric and not (profile.dated and normalise(profile.date_cell(numeric[0])) in TOTAL):
-        warnings.warn(
+        warn_of_data(
             f"{name}, line {grid.lines[numeric[0]]}: left out as a footer, though it holds "
-            f"numbers: {', '.join(grid.row(numeric[0]))[:80]!r}.",
-            DataWarning,
-            stacklevel=2,
+            f"numbers: {', '.join(grid.row(numeric[0]))[:80]!r}."
         )
     return end
 

@@ -88,13 +88,8 @@ def _split_number(cell: str) -> _NumberParts | None:
     return _NumberParts("-" if signs in ("-", "()") else "", digits, exponent, "%" in after, marks)
 
 
-def is_missing(cell: str) -> bool:
-    """Whether a trimmed cell is empty, or a usual mark for no value."""
-    return cell in MISSING
-
-
 def missing(cells: pa.Array) -> pa.BooleanArray:
-    """`is_missing` of each cell."""
+    """Which trimmed cells are empty, or a usual mark for no value."""
     return pc.is_in(cells, _MISSING_CELLS)
 
 

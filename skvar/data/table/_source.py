@@ -15,7 +15,7 @@ from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, TypeAlias
 
-from skvar.core._exceptions import DataWarning
+from skvar.core._exceptions import warn_of_data
 
 Source: TypeAlias = str | os.PathLike[str] | IO[Any]
 
@@ -98,10 +98,8 @@ def choose_part(parts: Sequence[str], wanted: str | None, name: str) -> str:
     if wanted is None and len(parts) == 1:
         return parts[0]
     for part in parts:
-        if wanted and wanted.strip().casefold() in (
-            part.strip().casefold(),
-            PurePosixPath(part).name.casefold(),
-        ):
+        spellings = (part.strip().casefold(), PurePosixPath(part).name.casefold())
+        if wanted and wanted.strip().casefold() in spellings:
             return part
     problem = "holds several tables" if wanted is None else f"has no {wanted!r}"
     raise ValueError(f"{name} {problem}. Choose one of {list(parts[:20])} with --sheet (sheet=).")
@@ -237,9 +235,7 @@ def _likely_pages(sample: bytes, spellings: set[str]) -> list[str]:
 def _warn_of_guess(text: str, page: str, name: str, spellings: set[str]) -> None:
     words = _foreign_words(text[:_ENCODING_SAMPLE])
     if words and not _count_known(words, spellings):
-        warnings.warn(
+        warn_of_data(
             f"{name} is not UTF-8, and was read as {page}. If {words[0]!r} is misspelt, "
-            "name the right --encoding (encoding=).",
-            DataWarning,
-            stacklevel=2,
+            "name the right --encoding (encoding=)."
         )

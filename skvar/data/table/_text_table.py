@@ -12,14 +12,7 @@ import pyarrow.compute as pc
 from skvar.core._typing import Floats, Ints
 from skvar.data.table._grid import PADDING, Grid, spread
 from skvar.data.table._layout import clean_text, find_layout
-from skvar.data.table._numbers import (
-    MISSING,
-    Notation,
-    is_missing,
-    missing,
-    parse_numbers,
-    proven_marks,
-)
+from skvar.data.table._numbers import MISSING, Notation, missing, parse_numbers, proven_marks
 from skvar.data.table._options import ReadOptions
 from skvar.data.table._words import Vocabulary, normalise
 
@@ -41,7 +34,7 @@ class TextTable:
         Trimmed and unique. A column without a name is "column 1", "column 2", ...
     has_header : bool
     lines : array
-        `line` of every row.
+        The line of the file on which each row stands, counted from 1.
     skipped : int
         How many filled lines were titles, comments or footers.
     """
@@ -106,13 +99,9 @@ class TextTable:
         if any(self.text(other) != self.text(column) for other in rivals if other != column):
             raise ValueError(f"{self.name} has several columns named {heading!r}. Rename them.")
 
-    def line(self, row: int) -> int:
-        """The line of the file on which a row stands, counted from 1."""
-        return int(self.lines[row])
-
     def where(self, row: int) -> str:
-        """The start of a message about a row: "book.csv, line 7"."""
-        return f"{self.name}, line {self.line(row)}"
+        """The start of a message about a row: "data.csv, line 7"."""
+        return f"{self.name}, line {self.lines[row]}"
 
     def _place(self, column: str, rows: Ints | None = None) -> Callable[[int], str]:
         return lambda at: f"{self.where(at if rows is None else rows[at])}, column {column!r}"
@@ -178,7 +167,7 @@ class TextTable:
         bare = re.compile(rf"-?[0-9]+([{mark}][0-9]+)?([eE][-+]?[0-9]+)?").fullmatch
         # The first column is most often a label, whatever it looks like.
         types = {0: pa.string()} | {
-            position: pa.float64() if all(bare(c) or is_missing(c) for c in cells) else pa.string()
+            position: pa.float64() if all(bare(c) or c in MISSING for c in cells) else pa.string()
             for position, cells in enumerate(self._picked[1:], start=1)
         }
         try:
@@ -204,7 +193,7 @@ class TextTable:
         return self._samples[position]
 
     def _draw(self, position: int) -> list[str]:
-        picked = [cell for cell in self._picked[position] if not is_missing(cell)]
+        picked = [cell for cell in self._picked[position] if cell not in MISSING]
         if len(picked) >= 3 or (picked and position in self._floats):
             return picked
         if position in self._floats:

@@ -229,7 +229,7 @@ def test_table_serves_files_without_dates():
     assert table.text(table.require("kind", "barrier_type")) == ["", "up-in"]
     assert table.numbers("Vol").tolist() == [0.4, 0.2]
     assert (table.has_percent("Vol"), table.has_percent("Strike")) == (True, False)
-    assert [table.line(0), table.line(1), table.skipped] == [4, 6, 2]
+    assert [*table.lines, table.skipped] == [4, 6, 2]
     assert table.date_column is None
     with pytest.raises(ValueError, match=r"no column 'spot'.*Strike"):
         table.require("spot")
