@@ -16,13 +16,13 @@ if TYPE_CHECKING:
 
 _SCENARIOS = 10_000
 _REPORT = "skvar-book.html"
-# Options of `Market.simulate`, and their flags.
+# The options of `Market.simulate`, each with its flag and its help.
 _SIMULATION = {
-    "distribution": "--distribution",
-    "dof": "--dof",
-    "volatility_of_volatility": "--vol-of-vol",
-    "spot_volatility_correlation": "--spot-vol-correlation",
-    "rate_volatility": "--rate-vol",
+    "distribution": ("--distribution", "default: normal"),
+    "dof": ("--dof", "degrees of freedom of the t (default: 5)"),
+    "volatility_of_volatility": ("--vol-of-vol", "yearly volatility of volatility, such as 0.8"),
+    "spot_volatility_correlation": ("--spot-vol-correlation", "default: -0.5"),
+    "rate_volatility": ("--rate-vol", "yearly standard deviation of rates, such as 0.01"),
 }
 
 
@@ -47,14 +47,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     source("--shocks", metavar="FILE", help="a table of moves, such as -0.2 for a fall of 20%%")
     add = group.add_argument
     add("--seed", type=int, default=0, help="default: 0")
-    add("--distribution", choices=("normal", "t"), help="default: normal")
-    for name, text in {
-        "dof": "degrees of freedom of the t (default: 5)",
-        "volatility_of_volatility": "yearly volatility of each volatility, such as 0.8",
-        "spot_volatility_correlation": "default: -0.5",
-        "rate_volatility": "yearly standard deviation of rates, such as 0.01",
-    }.items():
-        add(_SIMULATION[name], dest=name, type=float, metavar="X", help=text)
+    number: dict[str, Any] = {"type": float, "metavar": "X"}
+    for name, (flag, text) in _SIMULATION.items():
+        values = {"choices": ("normal", "t")} if name == "distribution" else number
+        add(flag, dest=name, help=text, **values)
 
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print one JSON object")
@@ -117,7 +113,7 @@ def _check(args: argparse.Namespace) -> None:
 
     if args.book and not args.market:
         raise ValueError("A book needs its market: skvar book BOOK MARKET.")
-    if _file(args) and (flags := [_SIMULATION[name] for name in _simulation(args)]):
+    if _file(args) and (flags := [_SIMULATION[name][0] for name in _simulation(args)]):
         raise ValueError(f"{flags[0]} is for Monte Carlo, not for scenarios from a file.")
     if args.dof is not None and args.distribution != "t":
         raise ValueError("--dof belongs to --distribution t.")

@@ -141,6 +141,7 @@ class Book:
         Parameters
         ----------
         market : Market
+            Today's quotes.
 
         Returns
         -------
@@ -162,6 +163,7 @@ class Book:
         Parameters
         ----------
         market : Market
+            Today's quotes.
         scenarios : DataFrame, optional
             A row for each scenario, as from `Market.simulate`. By default, today.
 
@@ -179,6 +181,7 @@ class Book:
         Parameters
         ----------
         market : Market
+            Today's quotes.
         scenarios : DataFrame, optional
             A row for each scenario, as from `Market.simulate`. By default, today.
 
@@ -201,6 +204,7 @@ class Book:
         Parameters
         ----------
         market : Market
+            Today's quotes.
 
         Returns
         -------

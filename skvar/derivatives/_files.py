@@ -50,6 +50,7 @@ def read_book(path: Source, *, options: ReadOptions | None = None) -> Book:
     Parameters
     ----------
     path : path or open file
+        A table in any format that skvar reads, such as CSV or Excel.
     options : skvar.data.ReadOptions, optional
         For a file that is ambiguous.
 
@@ -81,6 +82,7 @@ def read_market(
     Parameters
     ----------
     path : path or open file
+        A table in any format that skvar reads, such as CSV or Excel.
     correlation : path, open file, DataFrame or array, optional
         A file names the underlyings in its header and in its first column.
     as_of : date or ISO text, optional
@@ -129,7 +131,9 @@ def read_scenarios(
     Parameters
     ----------
     path : path or open file
+        A table in any format that skvar reads, such as CSV or Excel.
     market : Market
+        Today's quotes.
     shocks : bool
         The cells are moves, as `Market.shocked` takes them, not levels.
     horizon : float
@@ -160,7 +164,9 @@ def sample_book() -> tuple[Book, Market]:
     Returns
     -------
     book : Book
+        The positions.
     market : Market
+        Today's quotes.
 
     Examples
     --------

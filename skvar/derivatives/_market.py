@@ -63,9 +63,9 @@ class Market:
         self._names: list[str] = names.tolist()
         cells = Cells(frame, "the market", [f"{cells.where(i)} ({n})" for i, n in enumerate(names)])
         self._quotes = {field: _quote(cells, field) for field in _FIELDS}
-        self._correlation = (
-            None if correlation is None else check_correlation(correlation, self._names)
-        )
+        self._correlation: Floats | None = None
+        if correlation is not None:
+            self._correlation = check_correlation(correlation, self._names)
         self._as_of = None if as_of is None else _iso_day(as_of)
 
     def __repr__(self) -> str:

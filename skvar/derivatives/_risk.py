@@ -89,7 +89,9 @@ def book_risk(
     Parameters
     ----------
     book : Book
+        The positions.
     market : Market
+        Today's quotes.
     scenarios : DataFrame
         Equally likely scenarios, as from `Market.simulate` or `Market.historical`.
     quantile : float or sequence of float
@@ -178,6 +180,7 @@ def choose_quantiles(n_scenarios: int, quantiles: Sequence[float] | None = None)
     Parameters
     ----------
     n_scenarios : int
+        The number of scenarios.
     quantiles : sequence of float, optional
         Tail probabilities. Too few scenarios for one of them is an error. The default is 0.1,
         0.05, 0.01 and 0.001, of which those that need more scenarios are left out with a warning.
@@ -267,13 +270,11 @@ def _gpr_greeks(
     spots = market.spot.to_frame().T if moved.empty else moved
     model = BookModel(book, market, spots, int(np.ravel(n_points)[0]), None)
     today = market._states()
-    rows = {
-        name: surface.greeks(today[name])[:2]
-        if surface.learns_greeks(today[name])
-        else [np.nan] * 2
-        for name, surface in model.surfaces.items()
-    }
-    return pd.DataFrame.from_dict(rows, "index", columns=["gpr_delta", "gpr_gamma"])
+    greeks = pd.DataFrame(np.nan, book.underlyings, ["gpr_delta", "gpr_gamma"])
+    for name, surface in model.surfaces.items():
+        if surface.learns_greeks(today[name]):
+            greeks.loc[name] = surface.greeks(today[name])[:2]
+    return greeks
 
 
 def _stacked(parts: dict[tuple[str, float], Floats], names: list[str]) -> pd.DataFrame:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from skvar.core._levels import confidence
 from skvar.report._display import Display, label, legend
 from skvar.report._style import BLUE, FAINT, INK, MUTED, RED, styled
 from skvar.report._units import Units
@@ -53,7 +54,7 @@ class PnLDisplay(Display):
         for place, (quantile, var) in enumerate(risk["VaR"].sort_index(ascending=False).items()):
             top = 0.93 - 0.12 * (place % 7)
             handles["VaR"] = ax.axvline(-var, ymax=top, color=RED, lw=1, ls="--")
-            text = f"{100 - 100 * quantile:.10g}%"
+            text = confidence(quantile)
             ax.text(-var, top, text, transform=ax.get_xaxis_transform(), ha="right", va="bottom")
         ax.xaxis.set_major_formatter(_MONEY)
         ax.set(xlabel="P&L", ylabel="Scenarios")

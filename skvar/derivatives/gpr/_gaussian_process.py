@@ -92,9 +92,8 @@ class GaussianProcess:
         kernel, result = self.kernel, np.empty(len(points))
         for rows in self._blocks(len(points)):
             values = self.weights.T @ kernel(self.basis, points[rows])
-            result[rows] = values[
-                0 if outputs is None else (outputs[rows], np.arange(values.shape[1]))
-            ]
+            chosen = 0 if outputs is None else (outputs[rows], np.arange(values.shape[1]))
+            result[rows] = values[chosen]
         return result + self.level[0 if outputs is None else outputs]
 
     def std(self, points: Floats) -> Floats:

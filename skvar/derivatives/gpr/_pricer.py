@@ -41,7 +41,9 @@ class GPRPortfolioPricer(RegressorMixin, BaseEstimator):
     Parameters
     ----------
     book : Book, optional
+        The positions whose value is learnt.
     market : Market, optional
+        Today's quotes for the book.
     n_points : int or tuple of int
         Training points for each process when one factor moves. Two, three and more factors take 6,
         10 and 15 times as many. A tuple asks for a grid, with a size for each factor that moves.
@@ -127,7 +129,8 @@ class GPRPortfolioPricer(RegressorMixin, BaseEstimator):
             if hasattr(X, "iloc") and hasattr(y, "iloc") and not X.index.equals(y.index):
                 raise ValueError("X and y have different indexes.")
             X, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
-            self._model = ValueModel(X, y.astype(np.float64), self._names(), kernel)
+            box = TrainingRange(X.min(axis=0), X.max(axis=0))
+            self._model = ValueModel(X, y.astype(np.float64), self._names(), kernel, box)
         elif self.book is not None and self.market is not None:
             frame = self.market._frame(X)
             self._model = BookModel(self.book, self.market, frame, self._size(), kernel)

@@ -176,15 +176,14 @@ class Surface:
 
     def outside(self, state: State) -> Bools:
         """Which scenarios lie outside the training range."""
-        return self.box.outside(_coordinates(state))
+        return self.box.outside(_coordinates(state)).any(axis=0)
 
     def why_outside(self, state: State) -> str:
         """In words, how a single scenario leaves the training range."""
-        factor = self.box.first_outside(_coordinates(state))
+        factor = int(self.box.outside(_coordinates(state)).argmax())
         ends = np.array([self.box.low[factor], self.box.high[factor]])
-        return outside_message(
-            FACTORS[factor], np.ravel(state[factor])[0], *(np.exp(ends) if factor < 2 else ends)
-        )
+        low, high = np.exp(ends) if factor < 2 else ends  # spot and volatility are held as logs
+        return outside_message(FACTORS[factor], np.ravel(state[factor])[0], low, high)
 
     def value(self, state: State, outside: Bools) -> Floats:
         """The value in each scenario: exact in those that are `outside`."""
@@ -284,25 +283,19 @@ class ValueModel:
     """One process in all columns. It has the methods of `BookModel`, with the one key "value"."""
 
     def __init__(
-        self,
-        X: Floats,
-        y: Floats,
-        columns: list[str],
-        kernel: Kernel | None,
-        box: TrainingRange | None = None,
+        self, X: Floats, y: Floats, columns: list[str], kernel: Kernel | None, box: TrainingRange
     ) -> None:
-        self.points, self.columns = X.copy(), columns
-        self.box = box or TrainingRange(X.min(axis=0), X.max(axis=0))
+        self.points, self.columns, self.box = X.copy(), columns, box
         self.process = GaussianProcess(self._scaled(X), y[:, None], kernel)
 
     def _scaled(self, X: Floats) -> Floats:
         return self.box.scaled(list(X.T))
 
     def read(self, X: Floats) -> tuple[Floats, Outside]:
-        return X, {"value": self.box.outside(list(X.T))}
+        return X, {"value": self.box.outside(list(X.T)).any(axis=0)}
 
     def why_outside(self, X: Floats, outside: Outside, row: int) -> str:
-        i = self.box.first_outside(list(X[row]))
+        i = self.box.outside(list(X[row])).argmax()
         return outside_message(self.columns[i], X[row, i], self.box.low[i], self.box.high[i])
 
     def values(self, X: Floats, outside: Outside) -> dict[str, Floats]:

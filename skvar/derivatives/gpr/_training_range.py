@@ -31,21 +31,11 @@ class TrainingRange:
             points[:, place] = (columns[factor] - low) * (2 / (high - low)) - 1
         return points
 
-    def outside(self, columns: Sequence[Floats]) -> Bools:
-        """Which rows leave the range by more than rounding."""
-        result = np.zeros(len(columns[0]), dtype=bool)
-        for factor, column in enumerate(columns):
-            result |= self._leaves(factor, column)
-        return result
-
-    def first_outside(self, row: Sequence[Any]) -> int:
-        """The first factor in which a row leaves the range."""
-        return next(factor for factor, x in enumerate(row) if self._leaves(factor, x).any())
-
-    def _leaves(self, factor: int, column: Floats) -> Bools:
-        low, high = self.low[factor], self.high[factor]
-        slack = 1e-12 * max(abs(low), abs(high))
-        return (column < low - slack) | (column > high + slack)
+    def outside(self, columns: Sequence[Any]) -> Bools:
+        """Where each factor leaves its range by more than rounding: a row for each factor."""
+        slack = 1e-12 * np.maximum(np.abs(self.low), np.abs(self.high))
+        ranges = zip(columns, self.low - slack, self.high + slack, strict=True)
+        return np.array(np.broadcast_arrays(*((x < low) | (x > high) for x, low, high in ranges)))
 
     def design(self, n_points: int | Sequence[int]) -> Floats:
         """Training points as rows: a grid of the given sizes, or else evenly scattered."""
