@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import skvar
-from experiments import engle_manganelli
+from experiments.reproductions import engle_manganelli
 
 RULES = {
     "symmetric": lambda b, v, r, g: b[0] + b[1] * v + b[2] * abs(r),

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize
 
 import skvar
-from experiments import patton_ziegel_chen
+from experiments.reproductions import patton_ziegel_chen
 from experiments.support import panel
 from skvar.solvers._garch import _Likelihood
 

@@ -1,1 +1,0 @@
-from experiments.reproductions.engle_manganelli import *  # noqa: F403  # SHIM

@@ -1,1 +1,0 @@
-from experiments.studies.panel import *  # noqa: F403  # SHIM

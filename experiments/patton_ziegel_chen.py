@@ -1,1 +1,0 @@
-from experiments.reproductions.patton_ziegel_chen import *  # noqa: F403  # SHIM

@@ -1,1 +1,0 @@
-from experiments.training.pooled_fit import *  # noqa: F403  # SHIM

@@ -1,1 +1,0 @@
-from experiments.studies.size_and_power import *  # noqa: F403  # SHIM
