@@ -162,12 +162,12 @@ def expectile_shortfall(x: Any, level: float) -> float:
     return dist.level_area(bound, level) / level - bound
 
 
-def check_tail_level(level: Any) -> float:
+def check_tail_level(level: Any, name: str = "level") -> float:
     """Return an expectile level at which a risk measure makes sense: at most 0.5."""
-    if check_quantile(level, "level") > 0.5:
+    if check_quantile(level, name) > 0.5:
         raise ValueError(
-            f"level counts from the side of the losses and is at most 0.5; got {level:g}. "
-            f"Write level={1 - level:.10g}."
+            f"{name} is counted from the side of the losses, so it is at most 0.5; got {level:g}. "
+            f"Write {name}={1 - level:.10g}."
         )
     return float(level)
 

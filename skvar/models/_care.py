@@ -9,9 +9,9 @@ from skvar.core._rows import Rows
 from skvar.core._sklearn import FRACTION, StrOptions
 from skvar.core._smoothing import memory_of, root_mean_square
 from skvar.core._typing import Floats
-from skvar.measures._expectiles import expectile
+from skvar.measures._expectiles import check_tail_level, expectile
 from skvar.measures._sample import sample_tail
-from skvar.models._expectile_es import expectile_tail_mean, fit_expectile_es, require_lower_tail
+from skvar.models._expectile_es import expectile_tail_mean, fit_expectile_es
 from skvar.solvers._care import Recursion
 from skvar.solvers._caviar import START_ROWS, autoregressive_var
 
@@ -122,6 +122,6 @@ class CARE(ReturnsEstimator):
         return self._expectiles(returns)[-len(rows) :]
 
     def _predict_tail(self, rows: Rows) -> tuple[Floats, Floats]:
-        require_lower_tail(self.expectile)
+        check_tail_level(self.expectile or self.quantile, "expectile")
         predicted = self._predict_quantile(rows)
         return predicted, expectile_tail_mean(self._shortfall, predicted, self._mean)

@@ -1,6 +1,7 @@
 """Adaptive conformal recalibration of another model's VaR and ES."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from skvar.core._reach import configured
 from skvar.core._rows import Rows
 from skvar.core._sklearn import FRACTION
 from skvar.core._typing import Floats
-from skvar.models._wrappers import Wrapper, held_out_quantiles, member_tail
+from skvar.models._wrappers import Wrapper, held_out_quantiles
 
 
 class ConformalVaR(Wrapper):
@@ -89,14 +90,9 @@ class ConformalVaR(Wrapper):
         shares = widening(margins, len(returns), self.horizon, level, self.rate / self.horizon)
         return outwards * shares[-len(rows) :]
 
-    def _predict_quantile(self, rows: Rows) -> Floats:
-        predicted = self.estimator_.predict(rows.labelled())
-        return predicted - self._widenings(rows, predicted) * self._size(predicted)
-
-    def _predict_tail(self, rows: Rows) -> tuple[Floats, Floats]:
-        tail = member_tail(self.estimator_, rows)
-        bound, mean = tail - self._widenings(rows, tail[0]) * self._size(tail)
-        return bound, mean
+    def _forecast(self, rows: Rows, ask: Callable[[Any, Any], Floats]) -> Floats:
+        forecasts = ask(self.estimator_, rows.labelled())
+        return forecasts - self._widenings(rows, forecasts[0]) * self._size(forecasts)
 
 
 @kernel

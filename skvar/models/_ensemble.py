@@ -212,5 +212,6 @@ class EnsembleVaR(RiskEstimator):
         return self._combined(np.array([m.predict(rows.labelled()) for m in self.estimators_]))
 
     def _predict_tail(self, rows: Rows) -> tuple[Floats, Floats]:
-        bound, mean = self._combined(np.array([member_tail(m, rows) for m in self.estimators_]))
+        tails = [member_tail(member, rows.labelled()) for member in self.estimators_]
+        bound, mean = self._combined(np.array(tails))
         return bound, mean

@@ -5,8 +5,9 @@ import numpy as np
 from skvar.core._rows import Rows
 from skvar.core._sklearn import FRACTION, NON_NEGATIVE
 from skvar.core._typing import Floats
+from skvar.measures._expectiles import check_tail_level
 from skvar.measures._sample import sample_tail
-from skvar.models._expectile_es import expectile_tail_mean, fit_expectile_es, require_lower_tail
+from skvar.models._expectile_es import expectile_tail_mean, fit_expectile_es
 from skvar.models._regression import WeightedRegressor
 from skvar.solvers._expectile import fit_expectile, matching_level
 
@@ -41,6 +42,8 @@ class ExpectileRegressor(WeightedRegressor):
         The slopes of the mean, which is the expectile at level 0.5.
     mean_intercept_ : float
         The intercept of the mean.
+    shortfall_ : ndarray
+        The coefficients of the gap from VaR to ES.
 
     References
     ----------
@@ -92,7 +95,7 @@ class ExpectileRegressor(WeightedRegressor):
         return self._lines(rows.values)[0]
 
     def _predict_tail(self, rows: Rows) -> tuple[Floats, Floats]:
-        require_lower_tail(self.expectile)
+        check_tail_level(self.expectile or self.quantile, "expectile")
         fitted, mean = self._lines(rows.values)
         return fitted, expectile_tail_mean(self.shortfall_, fitted, mean)
 

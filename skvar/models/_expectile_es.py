@@ -31,12 +31,3 @@ def expectile_tail_mean(shortfall: Floats, expectile: Floats, mean: Floats | flo
     """The mean of the outcomes below each expectile, from the result of `fit_expectile_es`."""
     multiple, floor = shortfall
     return expectile - multiple * np.maximum(mean - expectile, floor)
-
-
-def require_lower_tail(expectile: float | None) -> None:
-    """Refuse VaR and ES from an expectile above the mean."""
-    if expectile is not None and expectile > 0.5:
-        raise ValueError(
-            f"VaR and ES need the lower tail: expectile at most 0.5; got {expectile:g}. "
-            f"Write expectile={1 - expectile:.10g}."
-        )

@@ -45,8 +45,10 @@ class ExtremeValueVaR(ReturnsEstimator):
     Attributes
     ----------
     threshold_, tail_probability_, shape_, scale_ : float
-        The tail of one period's losses, as in `skvar.measures.ParetoTail`. A probability of 0
-        means that there were too few losses to fit one, and the sample alone is used.
+        The tail of one period's losses, as in `skvar.measures.ParetoTail`. A probability of 0 means
+        that there were too few losses to fit one, and the sample alone is used.
+    bound_, tail_mean_ : float
+        One period's quantile, and the mean of the returns beyond it.
 
     References
     ----------

@@ -1,6 +1,7 @@
 """Any model, fitted on returns divided by their volatility."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from skvar.core._sklearn import FRACTION, StrOptions
 from skvar.core._smoothing import memory_of, root_mean_square
 from skvar.core._typing import Floats
 from skvar.models._garch import fit_or_warn, summed_variance
-from skvar.models._wrappers import Wrapper, member_tail
+from skvar.models._wrappers import Wrapper
 from skvar.solvers._garch import garch_variances
 
 # Volatility is kept above this share of its training level. Otherwise the first return after a
@@ -107,20 +108,8 @@ class VolatilityFiltered(Wrapper):
         ahead = summed_variance(variance[1:], self.params_, self.horizon)
         return values, np.sqrt(ahead) / math.sqrt(self.horizon)
 
-    def _filter(self, rows: Rows) -> tuple[Floats, Floats]:
-        return self._standardise(
-            rows, self._returns(rows, memory_of(min(self.params_["beta"], 0.99)))
-        )
-
-    def _predict_quantile(self, rows: Rows) -> Floats:
-        values, scale = self._filter(rows)
-        return self.horizon * self.params_["mu"] + scale * self.estimator_.predict(
-            rows.labelled(values)
-        )
-
-    def _predict_tail(self, rows: Rows) -> tuple[Floats, Floats]:
-        values, scale = self._filter(rows)
-        bound, mean = self.horizon * self.params_["mu"] + scale * member_tail(
-            self.estimator_, rows, values
-        )
-        return bound, mean
+    def _forecast(self, rows: Rows, ask: Callable[[Any, Any], Floats]) -> Floats:
+        returns = self._returns(rows, memory_of(min(self.params_["beta"], 0.99)))
+        values, scale = self._standardise(rows, returns)
+        standardised = ask(self.estimator_, rows.labelled(values))
+        return self.horizon * self.params_["mu"] + scale * standardised

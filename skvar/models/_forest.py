@@ -44,6 +44,12 @@ class QuantileForest(TreeEstimator):
     ----------
     feature_importances_ : ndarray
         Each feature's share of the gain from all splits.
+    roots_, feature_, threshold_, children_ : ndarray
+        The first node of each tree, and the nodes of all the trees, as in `QuantileTree`.
+    outcomes_, weights_, leaves_ : ndarray
+        The training outcomes in ascending order, their weights, and their leaf in each tree.
+    mass_ : ndarray
+        The training weight in each leaf.
 
     References
     ----------

@@ -56,8 +56,8 @@ class QuantileGBM(WeightedRegressor):
     max_features : float, default=1.0
         The share of the features that each tree sees.
     validation_fraction : float or None, default=0.25
-        The share of the rows, taken from the end, that decides when to stop, though never before 1
-        / `learning_rate` trees. None grows all `n_estimators` trees.
+        The share of the rows, taken from the end, that decides when to stop, though never before
+        1 / `learning_rate` trees. None grows all `n_estimators` trees.
     n_iter_no_change : int, default=30
         Stop after this many trees without a lower loss on those rows.
     n_jobs : int, optional
@@ -71,6 +71,14 @@ class QuantileGBM(WeightedRegressor):
         The number of trees: 0 if the rows cannot fill two leaves, which gives the sample quantile.
     feature_importances_ : ndarray
         Each feature's share of the gain from all splits.
+    booster_ : str
+        The trees, in their library's text format.
+    cuts_ : list of ndarray
+        For each feature, the points that turn its values into ranks.
+    start_, scale_ : float
+        The quantile is `start_` plus `scale_` times the output of the trees.
+    shortfall_ : ndarray
+        The coefficients of the gap from VaR to ES.
 
     References
     ----------
@@ -162,11 +170,8 @@ class QuantileGBM(WeightedRegressor):
 
     def _rounds(self, booster: LightGBM | XGBoost, batch: Batch) -> int:
         """The number of trees that does best on the latest rows when fitted to the others."""
-        held = (
-            max(1, round(self.validation_fraction * len(batch.y)))
-            if self.validation_fraction
-            else 0
-        )
+        fraction = self.validation_fraction
+        held = max(1, round(fraction * len(batch.y))) if fraction else 0
         count = len(batch.y) - held
         if count < 2 * booster.min_samples_leaf or self.scale_ == 0 or not batch.X.any():
             return 0

@@ -1,6 +1,8 @@
 """Support for models that hold other models: the base class, and fitting the members."""
 
 import warnings
+from abc import abstractmethod
+from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
 
@@ -28,6 +30,17 @@ class Wrapper(ReturnsEstimator):
         """The level of the wrapped model."""
         return quantile_of(self.estimator)
 
+    @abstractmethod
+    def _forecast(self, rows: Rows, ask: Callable[[Any, Any], Floats]) -> Floats:
+        """Adjust `ask(member, X)`: a line of quantiles and, if ES is wanted, one of tail means."""
+
+    def _predict_quantile(self, rows: Rows) -> Floats:
+        return self._forecast(rows, lambda member, X: np.atleast_2d(member.predict(X)))[0]
+
+    def _predict_tail(self, rows: Rows) -> tuple[Floats, Floats]:
+        bound, mean = self._forecast(rows, member_tail)
+        return bound, mean
+
     def _fit_member(self, X: Any, y: Floats) -> None:
         previous = getattr(self, "estimator_", None)
         member = member_for(self, self.estimator, previous, horizon=self.horizon)
@@ -43,9 +56,9 @@ def member_for(owner: RiskEstimator, template: Any, previous: Any, **settings: A
     return previous if previous is not None else start_warm(configured(template, **settings))
 
 
-def member_tail(member: Any, rows: Rows, values: Floats | None = None) -> Floats:
+def member_tail(member: Any, X: Any) -> Floats:
     """A member's quantiles and tail means, in an array of shape (2, n_rows)."""
-    return -np.asarray(predict_risk(member, rows.labelled(values))).T
+    return -np.asarray(predict_risk(member, X)).T
 
 
 def held_out_quantiles(member: Any, rows: Rows, y: Floats, horizon: int, folds: int) -> Floats:

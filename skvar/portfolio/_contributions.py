@@ -130,7 +130,6 @@ def _scenario_marginals(
         # Regress each asset on the portfolio near the VaR. The fitted values sum to the VaR.
         centre, offset = total[near].mean(), total[near] - total[near].mean()
         local = scenarios[near].mean(axis=0)
-        at_bound = local + (bound - centre) * (offset @ (scenarios[near] - local)) / (
-            offset @ offset
-        )
+        comovement = offset @ (scenarios[near] - local)
+        at_bound = local + (bound - centre) * comovement / (offset @ offset)
     return -at_bound, -tail_mean
