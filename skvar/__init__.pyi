@@ -38,6 +38,7 @@ from .models._forest import QuantileForest as QuantileForest
 from .models._garch import GARCHVaR as GARCHVaR
 from .models._gbm import QuantileGBM as QuantileGBM
 from .models._historical import HistoricalVaR as HistoricalVaR
+from .models._inference import Summary as Summary
 from .models._linear import QuantileLinear as QuantileLinear
 from .models._multi_quantile import MultiQuantile as MultiQuantile
 from .models._parametric import ParametricVaR as ParametricVaR

@@ -67,6 +67,7 @@ TRUSTED = {
 
 # What else a user's own pickle, joblib or skops file may name.
 OTHERS = {
+    "skvar.Summary": ["skvar.models._summary.Summary", "skvar.models._inference.Summary"],
     "skvar.data.ReadOptions": [
         "skvar.data._options.ReadOptions",
         "skvar.data.table._options.ReadOptions",
@@ -100,7 +101,6 @@ OTHERS = {
         "skvar.experiments._search_space.Range",
     ],
     "skvar.stored.Splits": ["skvar.experiments._study.Splits"],
-    "skvar.stored.Summary": ["skvar.models._summary.Summary", "skvar.models._inference.Summary"],
     # Functions that a pipeline or a search may hold
     "skvar.portfolio_returns": ["skvar.data._returns.portfolio_returns"],
     "skvar.to_returns": ["skvar.data._returns.to_returns"],

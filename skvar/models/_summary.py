@@ -1,1 +1,0 @@
-from skvar.models._inference import Summary  # noqa: F401  # SHIM
