@@ -22,7 +22,7 @@ from pydantic import (
 from skvar.core._checks import check_tail
 from skvar.core._levels import tail_probability
 from skvar.core._reach import parts, quantile_of
-from skvar.data._options import ReadOptions
+from skvar.data import ReadOptions
 from skvar.experiments._catalogue import (
     DEFAULT_MODELS,
     all_models,

@@ -11,7 +11,7 @@ import pandas as pd
 
 import skvar
 from skvar.core._exceptions import SmallSampleWarning
-from skvar.data._load import LoadedReturns, load_returns
+from skvar.data._read import LoadedReturns, load_returns
 from skvar.data._returns import known_rows
 from skvar.serving._forecaster import Forecaster, iso_dates
 
