@@ -1,15 +1,11 @@
 """The options that say how to read files, shared by every command."""
 
 import argparse
-from collections.abc import Sequence
 from dataclasses import fields
 from typing import TYPE_CHECKING
 
-from skvar.cli._output import note
-
 if TYPE_CHECKING:
     from skvar.data import ReadOptions
-    from skvar.data._read import LoadedReturns
 
 
 def add_reading_options(parser: argparse.ArgumentParser) -> None:
@@ -55,19 +51,3 @@ def add_series_options(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help="an exogenous series: a column such as volume, FILE or FILE:COLUMN; repeatable",
     )
-
-
-def load_series(args: argparse.Namespace, files: Sequence[str]) -> "LoadedReturns":
-    """Read the files, or the sample if there are none, and tell the user what was read."""
-    from skvar.data._read import load_returns
-
-    loaded = load_returns(
-        files,
-        columns=args.column,
-        weights=args.weights,
-        kind=args.kind,
-        exog=args.exog or (),
-        options=reading_options(args),
-    )
-    note(loaded.summary)
-    return loaded

@@ -1,2 +1,0 @@
-# ruff: noqa: F401  # SHIM
-from skvar.data.table._options import ReadOptions
