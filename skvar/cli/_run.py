@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 from skvar.cli import _options
 from skvar.cli._input import reading_options
-from skvar.cli._output import plain, print_json, print_table
-from skvar.cli._risk import add_forecast_options, forecast_object, print_forecast, risk_text
+from skvar.cli._output import print_json, print_table, printable
+from skvar.cli._risk import add_forecast_options, print_forecast, risk_text
 from skvar.core._levels import confidence
 
 if TYPE_CHECKING:
@@ -55,7 +55,7 @@ def execute(args: argparse.Namespace) -> int:
         progress=True,
     )
     if args.json:
-        print_json(_as_json(result, study.value))
+        print_json(result.to_dict())
     else:
         _print(result, study, args.store)
     return 1 if result.failures else 0
@@ -82,51 +82,21 @@ def _study(args: argparse.Namespace) -> "Study":
     return read_study(studies[0], **settings) if studies else Study(**settings)
 
 
-def _forecast(outcome: "Outcome", value: float | None) -> dict[str, Any]:
-    shared = ("quantile", "horizon", "in_money", "contributions")
-    return forecast_object(
-        outcome.forecast, value=value, **{key: getattr(outcome, key) for key in shared}
-    )
-
-
-def _as_json(result: "StudyResult", value: float | None) -> dict[str, Any]:
-    """The first series at its shortest horizon and highest confidence; then all, if more."""
-    fields = (
-        "name series champion reason coverage_passes model_uri version run_id failures warnings"
-    )
-    outcomes = [
-        {key: getattr(outcome, key) for key in fields.split()}
-        | {
-            "report": outcome.report and str(outcome.report),
-            "forecast": _forecast(outcome, value),
-            "models": outcome.leaderboard.reset_index(names="name").to_dict("records"),
-        }
-        for outcome in result.outcomes
-    ]
-    first = result.outcomes[0]
-    alike = [(o.series, o.horizon) == (first.series, first.horizon) for o in result.outcomes]
-    whole = outcomes[sum(alike) - 1] | {"tracking_uri": result.tracking_uri}
-    if len(outcomes) + len(result.failures) > 1:
-        summary = result.summary.reset_index(names="name").to_dict("records")
-        whole |= {"outcomes": outcomes, "summary": summary, "not_registered": result.failures}
-    return whole
-
-
 def _print(result: "StudyResult", study: "Study", store: str | None) -> None:
     if study.data.each:
         _print_summary(result)
     else:
         for outcome in result.outcomes:
             _print_leaderboard(outcome, study.objective)
-            print_forecast([_forecast(outcome, study.value)], outcome.champion)
-            print(plain(f"\nRegistered as {outcome.model_uri}, version {outcome.version}."))
-            print(plain(f"Report: {outcome.report or 'none'}\n"))
+            print_forecast([outcome.to_dict()["forecast"]], outcome.champion)
+            print(printable(f"\nRegistered as {outcome.model_uri}, version {outcome.version}."))
+            print(printable(f"Report: {outcome.report or 'none'}\n"))
     uri = result.outcomes[-1].model_uri
     option = (
         f" --store {shlex.quote(result.tracking_uri if '@' in store else store)}" if store else ""
     )
     print(
-        plain(
+        printable(
             f"See the runs:  skvar ui{option}\n"
             f"Each day:      skvar forecast FILE --model {shlex.quote(uri)}{option}\n"
             f"In Python:     mlflow.set_tracking_uri({result.tracking_uri!r})\n"
@@ -158,8 +128,8 @@ def _print_leaderboard(outcome: "Outcome", objective: str) -> None:
         ),
     )
     for name, cause in outcome.failures.items():
-        print(plain(f"  {name} failed: {cause}"))
-    print(plain(f"\nChampion: {outcome.champion}. {outcome.reason}"))
+        print(printable(f"  {name} failed: {cause}"))
+    print(printable(f"\nChampion: {outcome.champion}. {outcome.reason}"))
     if not outcome.coverage_passes:
         print("EVERY MODEL FAILS COVERAGE. Do not rely on this forecast.")
     elif board.at[outcome.champion, "status"] == "rejected":
@@ -190,7 +160,7 @@ def _print_summary(result: "StudyResult") -> None:
         left=2,
     )
     for name, cause in result.failures.items():
-        print(plain(f"{name} failed: {cause}"))
+        print(printable(f"{name} failed: {cause}"))
     print()
     print_table(
         ["model", "runs", "champion", "passes coverage", "mean rank", "loss over the best"],
@@ -199,4 +169,6 @@ def _print_summary(result: "StudyResult") -> None:
             for name, *counts, rank, ratio in result.summary.itertuples()
         ),
     )
-    print(plain(f"\nReports: {os.path.dirname(result.outcomes[0].report or '') or os.curdir}\n"))
+    print(
+        printable(f"\nReports: {os.path.dirname(result.outcomes[0].report or '') or os.curdir}\n")
+    )

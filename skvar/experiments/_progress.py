@@ -3,21 +3,21 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from rich import progress as bars
+from rich import progress as rich_progress
 from rich.console import Console
 
 from skvar.experiments._study import Study
 
 
-def steps_per_case(study: Study) -> int:
-    """A case's share of the progress bar."""
+def steps_per_task(study: Study) -> int:
+    """A task's share of the progress bar."""
     return len(study.models) * (study.trials + 1) + 1
 
 
 class Progress:
     """Counts a study's steps: each trial, each backtest and each registration."""
 
-    def __init__(self, bar: bars.Progress, total: int) -> None:
+    def __init__(self, bar: rich_progress.Progress, total: int) -> None:
         self._bar = bar
         self._task = bar.add_task("opening the store", total=total)
 
@@ -37,13 +37,13 @@ class Progress:
 def showing_progress(total: int, *, shown: bool) -> Iterator[Progress]:
     console = Console(stderr=True, quiet=not shown)
     columns = (
-        bars.BarColumn(),
-        bars.TaskProgressColumn(),
-        bars.TimeElapsedColumn(),
-        bars.TextColumn("{task.description}", markup=False),
+        rich_progress.BarColumn(),
+        rich_progress.TaskProgressColumn(),
+        rich_progress.TimeElapsedColumn(),
+        rich_progress.TextColumn("{task.description}", markup=False),
     )
     hidden = not (shown and console.is_terminal)
-    with bars.Progress(
+    with rich_progress.Progress(
         *columns, console=console, transient=True, redirect_stdout=False, disable=hidden
     ) as bar:
         yield Progress(bar, total)

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skvar.serving._forecast import forecast_object
+
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
@@ -21,17 +23,21 @@ class Outcome:
     forecast : dict
         `as_of`, `VaR` and `ES` of the registered model: fractions of value, or money if `in_money`.
     in_money : bool
+        Whether the data are profits and losses in money, and not returns.
     leaderboard : DataFrame
-        A row a model, the lowest loss first: its backtest scores, next forecast and parameters.
+        One row for each model, the lowest loss first: its backtest scores, next forecast and parameters.
     failures : dict
         Why each model that is not on the leaderboard failed.
     warnings : list of str
+        About the data, the models and the champion's backtest.
     contributions : DataFrame or None
         For a portfolio, the forecast split among the assets by their shares in the historical tail.
     model_uri, version, run_id
         The champion's address, its version, and the parent run, which holds the daily forecasts.
     report : Path or None
         The local copy of the HTML report.
+    value : float or None
+        The value of the position, if the study gave one.
     """
 
     name: str
@@ -50,11 +56,28 @@ class Outcome:
     version: int
     run_id: str
     report: Path | None
+    value: float | None = None
 
     @property
     def coverage_passes(self) -> bool:
         """Whether the champion passes coverage. If not, no model did."""
         return bool(self.leaderboard.at[self.champion, "coverage_passes"])
+
+    def to_dict(self) -> dict[str, Any]:
+        """The outcome in plain Python types.
+
+        Returns
+        -------
+        dict
+            One of the `outcomes` of `skvar run --json`. A missing score is NaN, not None.
+        """
+        meaning = ("quantile", "horizon", "in_money", "value", "contributions")
+        keys = ("name", "series", "champion", "reason", "coverage_passes", "model_uri", "version")
+        return {key: getattr(self, key) for key in (*keys, "run_id", "failures", "warnings")} | {
+            "report": self.report and str(self.report),
+            "forecast": forecast_object(self.forecast, **{k: getattr(self, k) for k in meaning}),
+            "models": self.leaderboard.reset_index(names="name").to_dict("records"),
+        }
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +87,7 @@ class StudyResult:
     Attributes
     ----------
     name : str
-        Of the MLflow experiment.
+        The name of the MLflow experiment.
     tracking_uri : str
         The store's address, without credentials.
     outcomes : list of Outcome
@@ -80,7 +103,7 @@ class StudyResult:
 
     @property
     def champions(self) -> pd.DataFrame:
-        """A row an outcome: its champion, that model's record, and the next forecast."""
+        """One row for each outcome: its champion, that model's record, and the next forecast."""
         scores = ["days", "exceptions", "expected", "pinball", "fz0", "coverage_passes", "status"]
         rows = [
             {key: getattr(o, key) for key in ("name", "series", "quantile", "horizon", "champion")}
@@ -92,7 +115,7 @@ class StudyResult:
 
     @property
     def summary(self) -> pd.DataFrame:
-        """A row a model, across the outcomes in which it ran.
+        """One row for each model, across the outcomes in which it ran.
 
         `loss_ratio` is the geometric mean of its pinball loss over the lowest of each outcome.
         """
@@ -112,3 +135,24 @@ class StudyResult:
         )
         table["loss_ratio"] = np.exp(table["loss_ratio"])
         return table.sort_values("loss_ratio", kind="stable")
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result in plain Python types.
+
+        Returns
+        -------
+        dict
+            What `skvar run --json` prints. The top level is the outcome of the first series, at its
+            shortest horizon and highest confidence. If the study had several tasks, there are
+            also `outcomes`, `summary` and `not_registered`.
+        """
+        first = self.outcomes[0]
+        levels = [
+            o for o in self.outcomes if (o.series, o.horizon) == (first.series, first.horizon)
+        ]
+        result = levels[-1].to_dict() | {"tracking_uri": self.tracking_uri}
+        if len(self.outcomes) + len(self.failures) > 1:
+            result["outcomes"] = [outcome.to_dict() for outcome in self.outcomes]
+            result["summary"] = self.summary.reset_index(names="name").to_dict("records")
+            result["not_registered"] = self.failures
+        return result

@@ -1,8 +1,7 @@
-"""Running a study."""
+"""`run_study`: check a study's inputs, start the workers, and run its tasks."""
 
 import os
 import warnings
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +9,12 @@ from threadpoolctl import threadpool_limits
 
 from skvar.core._checks import check_count
 from skvar.core._exceptions import SkvarWarning
-from skvar.experiments._cases import Case, load, plan, study_name
-from skvar.experiments._pool import Driver, workers
-from skvar.experiments._position import check_value
-from skvar.experiments._progress import showing_progress, steps_per_case
+from skvar.experiments._parallel import start_workers
+from skvar.experiments._progress import showing_progress, steps_per_task
 from skvar.experiments._results import StudyResult
 from skvar.experiments._study import Study, read_study
+from skvar.experiments._tasks import Task, load_series, plan_tasks, study_name
+from skvar.serving._forecast import check_value
 
 
 def run_study(
@@ -53,6 +52,11 @@ def run_study(
         Take over a registered name that forecasts other data, another level or another horizon.
     progress : bool
         Show progress on standard error.
+
+    Returns
+    -------
+    StudyResult
+        An `Outcome` for each series, horizon and level: the leaderboard, champion and forecast.
     """
     if isinstance(study, str | os.PathLike):
         study = read_study(study)
@@ -61,33 +65,31 @@ def run_study(
         raise TypeError(f"The first argument is a Study or its file; got {type(study).__name__}.")
     check_count(n_jobs, "n_jobs")
     _check_savable(study)
-    series = load(study, returns, weights, exog)
+    series = load_series(study, returns, weights, exog)
     for data in series.values():
         check_value(study.value, data)
     name = study_name(study, list(series), returns is not None)
-    groups = plan(study, name, series)
-    cases = [case for group in groups for case in group]
+    groups = plan_tasks(study, name, series)
+    tasks = [task for group in groups for task in group]
     if len(series) == 1:
-        for case in cases:
-            case.problem(study)
-    paths = _report_paths(reports, cases)
+        for task in tasks:
+            task.split(study)
+    paths = _report_paths(reports, tasks)
 
     with (
-        showing_progress(len(cases) * steps_per_case(study), shown=progress) as shown,
+        showing_progress(len(tasks) * steps_per_task(study), shown=progress) as shown,
         threadpool_limits(1),
-        workers(n_jobs, scheduler) as (executor, width),
+        start_workers(n_jobs, scheduler) as workers,
     ):
         shown.say(_what_was_read(series))
         # MLflow and Optuna load only now, while the workers are starting.
-        from skvar.experiments._session import run_cases
+        from skvar.experiments._run_tasks import run_tasks
 
-        # With a case to spare, the workers have work while the driver writes to the store.
-        drive = partial(Driver(executor).run, width=width + (width > 1))
-        result = run_cases(
+        result = run_tasks(
             study,
             name,
             groups,
-            drive,
+            workers,
             store=store,
             progress=shown,
             replace=replace,
@@ -98,25 +100,25 @@ def run_study(
 
 
 def _check_savable(study: Study) -> None:
-    """Refuse a model of the user's that cannot be registered: better now than after the work."""
+    """Refuse a user's model that cannot be registered, before any time is spent on it."""
     for name, model in study.models.items():
         if not isinstance(model, str):
-            from skvar.experiments._trust import dumps
+            from skvar.serving._model_file import dumps
 
             dumps(name, {"estimator": model})
 
 
-def _report_paths(reports: str | os.PathLike[str] | None, cases: list[Case]) -> dict[str, Path]:
+def _report_paths(reports: str | os.PathLike[str] | None, tasks: list[Task]) -> dict[str, Path]:
     if reports is None:
         return {}
     place = Path(reports)
     if place.suffix.lower() not in (".html", ".htm"):
-        paths = {case.name: place / f"{case.name}-report.html" for case in cases}
-    elif len(cases) == 1:
-        paths = {cases[0].name: place}
+        paths = {task.name: place / f"{task.name}-report.html" for task in tasks}
+    elif len(tasks) == 1:
+        paths = {tasks[0].name: place}
     else:
-        raise ValueError(f"This study has {len(cases)} reports, so name a folder, not {place}.")
-    folder = paths[cases[0].name].parent
+        raise ValueError(f"This study has {len(tasks)} reports, so name a folder, not {place}.")
+    folder = paths[tasks[0].name].parent
     folder.mkdir(parents=True, exist_ok=True)
     if not os.access(folder, os.W_OK):
         raise PermissionError(f"Cannot write the report in {folder.resolve()}.")
@@ -129,10 +131,10 @@ def _what_was_read(series: dict[str, Any]) -> str:
 
 
 def _warn(result: StudyResult) -> None:
-    doubts = [f"{name}: {cause}" for name, cause in result.failures.items()]
+    texts = [f"{name}: {cause}" for name, cause in result.failures.items()]
     for outcome in result.outcomes:
         where = f"{outcome.name}: " if len(result.outcomes) + len(result.failures) > 1 else ""
-        doubts += [f"{where}{name} failed: {cause}" for name, cause in outcome.failures.items()]
-        doubts += [where + text for text in outcome.warnings]
-    for text in doubts:
+        texts += [f"{where}{name} failed: {cause}" for name, cause in outcome.failures.items()]
+        texts += [where + text for text in outcome.warnings]
+    for text in texts:
         warnings.warn(text, SkvarWarning, stacklevel=3)

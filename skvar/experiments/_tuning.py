@@ -1,8 +1,14 @@
-"""Tuning one model. Optuna proposes; trials run as jobs, one after another."""
+"""Tuning one candidate: Optuna proposes parameters, and the trials run one after another.
+
+Optuna's sampler is used, but not its storage or its pruner:
+
+- A stored study does not keep the sampler's random state, so a resumed search would differ from
+  an unbroken one. Instead, the trials in the checkpoint are replayed to a new, seeded sampler.
+- `MedianPruner` judges a trial by its lowest loss so far, which suits a learning curve. Folds are
+  different periods, so one calm fold would save a poor trial from being pruned in later ones.
+"""
 
 from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,11 +16,9 @@ import optuna
 from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 from optuna.trial import TrialState
 
-from skvar.experiments._entry import Trial
-from skvar.experiments._journal import Journal, digest
-from skvar.experiments._pool import Flow
-from skvar.experiments._space import Candidate, Range, Space, describe
-from skvar.experiments._work import Problem, score_trial
+from skvar.experiments._catalogue import RECOMMENDED
+from skvar.experiments._scoring import CandidateResult, Scorer, TrialResult, json_params
+from skvar.experiments._search_space import Candidate, Range, Space, full_repr
 
 _RANDOM_TRIALS = 5
 _TRIALS_BEFORE_PRUNING = 3
@@ -23,46 +27,48 @@ _REPEATS = 25
 
 
 def tune(
-    candidate: Candidate,
-    problem: Problem,
-    journal: Journal,
-    *,
-    count: int,
-    seed: int,
-    on_trial: Callable[[], None],
-) -> Flow[list[Trial]]:
-    """Run up to `count` different trials, the first with the model's defaults."""
-    # The backtest days are cut off here, so that no trial can see them.
-    problem = replace(problem, rows=problem.rows.iloc[: problem.split])
+    candidate: Candidate, scorer: Scorer, *, count: int, seed: int, on_trial: Callable[[], None]
+) -> CandidateResult:
+    """The best of up to `count` different trials. The first trial is the model's defaults."""
     search = _Search(candidate.space, seed)
-    trials: list[Trial] = []
+    trials: list[TrialResult] = []
     params: dict[str, Any] | None = candidate.defaults()
     while params is not None:
-        job = partial(score_trial, problem, candidate.build(params), _bars(trials))
-        key = f"trial {candidate.name} {len(trials)} {digest(describe(params))}"
-        trials.append(_trial(params, (yield from journal.once(key, job)), problem.folds))
+        trials.append(scorer.trial(candidate, params, _pruning_thresholds(trials)))
         search.tell(trials[-1])
         on_trial()
         params = search.ask() if len(trials) < count else None
-    return trials
+    return _best(candidate, trials)
 
 
-def _trial(params: dict[str, Any], result: dict[str, Any], folds: int) -> Trial:
-    if "error" in result:
-        return Trial(params, "failed", [], result["error"])
-    return Trial(
-        params, "complete" if len(result["losses"]) == folds else "pruned", result["losses"]
-    )
-
-
-def _bars(trials: list[Trial]) -> list[float]:
-    """The median rule: a trial stops at a fold where it is behind most complete trials."""
+def _pruning_thresholds(trials: list[TrialResult]) -> list[float]:
+    """For each fold but the last, the median running loss of the complete trials."""
     complete = [trial.losses[:-1] for trial in trials if trial.state == "complete"]
     return np.median(complete, axis=0).tolist() if len(complete) >= _TRIALS_BEFORE_PRUNING else []
 
 
+def _best(candidate: Candidate, trials: list[TrialResult]) -> CandidateResult:
+    """The candidate with the parameters of its best complete trial. A tie goes to the earliest."""
+    name, errors = candidate.name, [trial.error for trial in trials if trial.error]
+    complete = [trial for trial in trials if trial.state == "complete"]
+    if not complete:
+        return CandidateResult(name, name, candidate.estimator, {}, trials, error=errors[0])
+    # These defaults do well on many markets, so a trial must beat them in every fold.
+    if name == RECOMMENDED:
+        complete[1:] = [trial for trial in complete[1:] if _wins_every_fold(trial, complete[0])]
+    best = min(complete, key=lambda trial: trial.loss).params
+    warnings = [f"{len(errors)} of {len(trials)} trials failed. The first: {e}" for e in errors[:1]]
+    return CandidateResult(name, name, candidate.build(best), json_params(best), trials, warnings)
+
+
+def _wins_every_fold(trial: TrialResult, rival: TrialResult) -> bool:
+    """The folds are of one size, so running means times their counts are running sums."""
+    lead = np.subtract(rival.losses, trial.losses) * np.arange(1, len(trial.losses) + 1)
+    return bool((np.diff(lead, prepend=0) > 0).all())
+
+
 class _Search:
-    """A seeded TPE sampler that never proposes a point twice. It sees choices by position."""
+    """A seeded TPE sampler that never proposes a point twice. Choices are given as indexes."""
 
     def __init__(self, space: Space, seed: int) -> None:
         self._space = space
@@ -83,18 +89,18 @@ class _Search:
             for _ in range(_REPEATS):
                 self._asked = self._study.ask(self._distributions)
                 params = {key: self._value(key, self._asked.params[key]) for key in self._space}
-                if describe(params) not in self._seen:
+                if full_repr(params) not in self._seen:
                     return params
                 self._study.tell(self._asked, state=TrialState.FAIL)
-                # Having learnt nothing new, TPE would only repeat itself.
+                # TPE has learnt nothing new and would repeat itself, so draw at random.
                 self._study.sampler = self._random
             return None
         finally:
             self._study.sampler = learner
 
-    def tell(self, trial: Trial) -> None:
+    def tell(self, trial: TrialResult) -> None:
         """Learn from the trial last asked for, or from the defaults."""
-        self._seen.add(describe(trial.params))
+        self._seen.add(full_repr(trial.params))
         asked = self._asked or self._enqueued(trial.params)
         if asked is None:
             return
@@ -112,8 +118,10 @@ class _Search:
         for key, value in params.items():
             dimension = self._space[key]
             if isinstance(dimension, list):
-                choices = [describe(choice) for choice in dimension]
-                point[key] = choices.index(describe(value)) if describe(value) in choices else None
+                choices = [full_repr(choice) for choice in dimension]
+                point[key] = (
+                    choices.index(full_repr(value)) if full_repr(value) in choices else None
+                )
             elif type(value) is (int if dimension.whole else float):
                 point[key] = value if dimension.low <= value <= dimension.high else None
             if point.get(key) is None:

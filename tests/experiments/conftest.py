@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from skvar.experiments import _conclusion
+from skvar.experiments import _selection
 from skvar.experiments.tracking._store import open_store
 from tests.support import garch_returns
 
@@ -24,8 +24,8 @@ def store(empty_store, tmp_path, monkeypatch):
 @pytest.fixture
 def no_pictures(monkeypatch):
     """Drawing is most of a small study's time."""
-    monkeypatch.setattr(_conclusion, "_report", lambda *_: b"<html>")
-    monkeypatch.setattr(_conclusion, "_picture", lambda *_: b"")
+    monkeypatch.setattr(_selection, "_report", lambda *_: b"<html>")
+    monkeypatch.setattr(_selection, "_picture", lambda *_: b"")
 
 
 @pytest.fixture

@@ -25,7 +25,7 @@ def after(target, action):
     setattr(owner, name, wrapped)
 
 
-def note_trial(_journal, key, _value):
+def note_trial(_checkpoint, key, _value):
     if key.startswith(("trial", "backtest")):
         with open("jobs.log", "a") as log:
             print(key, file=log)
@@ -33,9 +33,9 @@ def note_trial(_journal, key, _value):
 
 if __name__ == "__main__":
     from skvar.cli import main
-    from skvar.experiments import _conclusion
+    from skvar.experiments import _selection
 
-    _conclusion._report = _conclusion._picture = lambda *_: b""  # drawing is slow
+    _selection._report = _selection._picture = lambda *_: b""  # drawing is slow
     name, target, count, *arguments = sys.argv[1:]
     calls = []
 
@@ -45,6 +45,6 @@ if __name__ == "__main__":
             os.kill(os.getpid(), getattr(signal, name))
 
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    after("skvar.experiments._journal:Journal.put", note_trial)
+    after("skvar.experiments._checkpoint:Checkpoint.put", note_trial)
     after(target, strike)
     sys.exit(main(arguments))

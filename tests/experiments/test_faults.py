@@ -17,9 +17,8 @@ import requests
 
 import skvar
 from skvar.experiments import Study, run_study
-from skvar.experiments._journal import Journal
-from skvar.experiments._standing import load_forecaster
-from skvar.experiments.tracking._registry import champion_version
+from skvar.experiments._checkpoint import Checkpoint
+from skvar.experiments.tracking._registry import champion_version, load_forecaster
 from skvar.experiments.tracking._store import open_store
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("prices")]
@@ -70,7 +69,7 @@ def serving(arguments, port, **settings):
 
 def on_jobs(monkeypatch, action):
     """Call `action` with the list of finished jobs each time that it grows."""
-    done, put = [], Journal.put
+    done, put = [], Checkpoint.put
 
     def watched(self, key, value):
         put(self, key, value)
@@ -78,7 +77,7 @@ def on_jobs(monkeypatch, action):
             done.append(key)
             action(done)
 
-    monkeypatch.setattr(Journal, "put", watched)
+    monkeypatch.setattr(Checkpoint, "put", watched)
     return done
 
 
@@ -100,7 +99,7 @@ def test_a_study_killed_again_and_again_ends_as_an_unbroken_one(unbroken):
         return subprocess.run(killer + arguments, capture_output=True, text=True)
 
     assert attempt("SIGKILL alembic.op:add_column 3").returncode == -9
-    assert attempt("SIGKILL skvar.experiments._journal:Journal.put 6").returncode == -9
+    assert attempt("SIGKILL skvar.experiments._checkpoint:Checkpoint.put 7").returncode == -9
     assert statuses("killed") == ["RUNNING"]
     assert attempt("SIGINT mlflow:MlflowClient.log_batch 2").returncode == 130
     assert statuses("killed") == ["KILLED", "KILLED"]
@@ -132,6 +131,17 @@ def test_local_workers_give_the_serial_result_and_die_with_their_driver(unbroken
         assert all(child.status() == psutil.STATUS_ZOMBIE for child in left)
     finally:
         stop(driver)
+
+
+def test_ctrl_c_with_local_workers_closes_the_runs_and_keeps_finished_work(unbroken):
+    killer = [sys.executable, str(Path(__file__).with_name("killer.py"))]
+    strike = f"SIGINT skvar.experiments._checkpoint:Checkpoint.put 9 {RUN} --jobs 2 --store other"
+    stopped = subprocess.run(killer + strike.split(), capture_output=True, text=True, timeout=240)
+    assert stopped.returncode == 130
+    assert "Traceback" not in stopped.stderr
+    assert "RUNNING" not in statuses("other")
+    assert "trial garch" in next(Path("other").rglob("*.jsonl")).read_text()
+    assert_same(run_study(STUDY, store="other").outcomes[0], unbroken)
 
 
 def test_two_runs_at_once_on_a_new_store_both_finish(tmp_path):

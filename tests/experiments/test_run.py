@@ -15,8 +15,7 @@ from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 import skvar
 from skvar.experiments import Study, _trust, log_results, run_study
-from skvar.experiments._standing import load_forecaster
-from skvar.experiments.tracking._registry import champion_version
+from skvar.experiments.tracking._registry import champion_version, load_forecaster
 from skvar.experiments.tracking._store import open_store
 from tests.support import garch_returns
 
@@ -78,13 +77,13 @@ def test_a_study_logs_a_parent_and_a_child_for_each_model(store):
     assert not list(store.rglob("*.jsonl"))
 
 
-def test_the_ensemble_stands_in_a_first_run():
+def test_the_ensemble_is_the_incumbent_in_a_first_run():
     (outcome,) = run(models=["garch", "ensemble"]).outcomes
     assert outcome.champion == "ensemble"
     assert "stays" in outcome.reason
 
 
-def test_the_standing_champion_competes_and_old_versions_stay():
+def test_the_incumbent_competes_and_old_versions_stay():
     run(RETURNS[:-20])
     (outcome,) = run(models=["filtered"]).outcomes
     assert set(outcome.leaderboard.index) == {"filtered", "garch"}

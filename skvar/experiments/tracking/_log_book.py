@@ -9,11 +9,10 @@ import pandas as pd
 
 from skvar.core._levels import confidence
 from skvar.derivatives import BookRisk, GPRPortfolioPricer
-from skvar.experiments._book_serving import KIND
-from skvar.experiments._trust import dumps
 from skvar.experiments.tracking._registry import Package, champion_uri, champion_version, register
 from skvar.experiments.tracking._store import Store, csv_bytes, open_store
 from skvar.report._book_tables import attribution
+from skvar.serving._model_file import PRICER, dumps
 
 
 def log_book(
@@ -55,7 +54,7 @@ def log_book(
         if package is not None:
             _refuse_other_kind(opened, name)
         with opened.run(name, "book") as run_id:
-            opened.log(run_id, params=params, metrics=_metrics(result), tags={"skvar.kind": KIND})
+            opened.log(run_id, params=params, metrics=_metrics(result), tags={"skvar.kind": PRICER})
             opened.log_files(run_id, {**_tables(result), **files})
             if package is not None:
                 register(opened, run_id, name, package)
@@ -64,7 +63,7 @@ def log_book(
 
 def _refuse_other_kind(store: Store, name: str) -> None:
     champion = champion_version(store, name)
-    if champion is not None and champion.tags.get("skvar.kind") != KIND:
+    if champion is not None and champion.tags.get("skvar.kind") != PRICER:
         raise ValueError(f"The registered model {name!r} is not a pricer. Choose another --name.")
 
 
@@ -103,12 +102,11 @@ def _package(pricer: GPRPortfolioPricer, example: pd.DataFrame) -> Package:
     inputs = [types.ColSpec("double", c, required=False) for c in [*columns, "rate", "elapsed"]]
     outputs = [("double", "value"), ("double", "std"), ("boolean", "outside")]
     return Package(
-        dumps(KIND, {"pricer": pricer}),
-        loader="skvar.experiments._book_serving",
+        dumps(PRICER, {"pricer": pricer}),
         example=example.reset_index(drop=True),
         signature=mlflow.models.ModelSignature(
             types.Schema(inputs), types.Schema([types.ColSpec(*output) for output in outputs])
         ),
-        tags={"skvar.kind": KIND},
+        tags={"skvar.kind": PRICER},
         description="The value of an option book in each scenario, by Gaussian process regression.",
     )

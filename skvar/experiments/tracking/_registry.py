@@ -1,10 +1,11 @@
-"""Packaging a model for MLflow, and moving the alias `champion` to it."""
+"""The model registry: packaging and registering models, and reading them back."""
 
+import os
 import re
 import tempfile
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
@@ -14,8 +15,14 @@ import pandas as pd
 from mlflow.exceptions import MlflowException
 
 import skvar
-from skvar.experiments._trust import FORMAT, check_format
-from skvar.experiments.tracking._store import Store, without_password
+from skvar.core._levels import confidence
+from skvar.experiments._scoring import CandidateResult
+from skvar.experiments._search_space import full_repr
+from skvar.experiments._tasks import Task
+from skvar.experiments.tracking._store import Store, open_store, without_password
+from skvar.serving import LOADER
+from skvar.serving._forecaster import WARM_UP, Forecaster, iso_dates
+from skvar.serving._model_file import FORECASTER, FORMAT, check_format, plugins
 
 ALIAS = "champion"
 _FILE = "model.skops"
@@ -38,18 +45,13 @@ _REQUIREMENTS = (
 
 @dataclass(frozen=True)
 class Package:
-    """A model ready to register.
-
-    `content` comes from `_trust.dumps`. `loader` names a module whose `_load_pyfunc(path)` reads
-    that content from a file and returns an object with `predict(frame, params=None)`.
-    """
+    """A model ready to register. `content` is its model file, from `skvar.serving`."""
 
     content: bytes
-    loader: str
     example: pd.DataFrame
     signature: Any
-    tags: Mapping[str, str] = field(default_factory=dict)
-    description: str = ""
+    tags: Mapping[str, str]
+    description: str
     extra_requirements: tuple[str, ...] = ()
 
 
@@ -105,6 +107,114 @@ def read_content(store: Store, model_version: Any) -> bytes:
         ) from error
 
 
+def load_forecaster(uri: str, store: str | os.PathLike[str] | None) -> tuple[Forecaster, int]:
+    """The model at a `models:/` address, and its version."""
+    with open_store(store, create=False) as opened:
+        version = find_version(opened, uri)
+        return read_forecaster(opened, version), int(version.version)
+
+
+def read_forecaster(store: Store, version: Any) -> Forecaster:
+    """The model of a registered version."""
+    if (kind := version.tags.get("skvar.kind", FORECASTER)) != FORECASTER:
+        raise ValueError(f"The model {version.name!r} is a {kind}, not a VaR model.")
+    return Forecaster.from_bytes(read_content(store, version))
+
+
+def read_incumbent(store: Store, task: Task, number: int, *, replace: bool) -> Forecaster | None:
+    """The model in version `number` of a task's name. Version 0 means that the name is free.
+
+    A model that forecasts something else is an error, unless `replace` lets the task ignore it.
+    """
+    if not number:
+        return None
+    try:
+        forecaster = read_forecaster(store, store.client.get_model_version(task.name, str(number)))
+        _check_same_task(forecaster, task)
+    except ValueError as error:
+        if replace:
+            return None
+        raise ValueError(
+            f"The name {task.name!r} is taken. {error} Choose another with --name, or take this "
+            "one over with --replace."
+        ) from None
+    return forecaster
+
+
+def _check_same_task(forecaster: Forecaster, task: Task) -> None:
+    """Programs that load a name expect it to keep its inputs, level and horizon."""
+    data = task.data
+    weights = None if data.weights is None else data.weights.to_dict()
+    traits = {
+        "confidence": (confidence(forecaster.quantile), confidence(task.quantile)),
+        "horizon": (forecaster.horizon, task.horizon),
+        "the columns": (sorted(forecaster.assets), sorted(data.returns.columns)),
+        "the weights": (forecaster.holdings, weights),
+        "data of the kind": (forecaster.kind, data.kind),
+        "the exogenous columns": (forecaster.exog, [] if data.exog is None else list(data.exog)),
+    }
+    for trait, (its, ours) in traits.items():
+        if its != ours:
+            raise ValueError(f"Its champion has {trait} {its!s:.200}, and this run {ours!s:.200}.")
+    if not forecaster.recognises(task.rows()):
+        raise ValueError("Its champion was fitted on other data, or on data that these lack.")
+
+
+def forecaster_package(
+    task: Task, champion: CandidateResult, content: bytes, tags: dict[str, str]
+) -> Package:
+    """A task's champion with the signature, input example and tags that MLflow needs."""
+    example = _example(task)
+    schema: Any = mlflow.types.schema
+    # The types "string" and "datetime" each refuse the other's dates; the model reads both.
+    date = isinstance(task.data.returns.index, pd.DatetimeIndex)
+    values = [schema.ColSpec("double", name) for name in example.columns[date:]]
+    risk = [schema.ColSpec("double", name) for name in ("VaR", "ES")]
+    signature = mlflow.models.ModelSignature(
+        schema.Schema([schema.ColSpec(schema.AnyType(), "date")] * date + values),
+        schema.Schema([schema.ColSpec("string", "date")] * date + risk),
+    )
+    held = "prices" if task.data.kind == "diff" else task.data.kind
+    return Package(
+        content=content,
+        example=example,
+        signature=signature,
+        tags={
+            "skvar.kind": FORECASTER,
+            "model": champion.model,
+            "quantile": str(task.quantile),
+            "horizon": str(task.horizon),
+            "coverage": "passes" if champion.backtest.coverage_passes else "FAILS",
+            "backtest": champion.backtest.status,
+            **tags,
+        },
+        description=(
+            f"{confidence(task.quantile)} VaR and ES at horizon {task.horizon}. Send at least "
+            f"{WARM_UP + 1} recent rows of {held}; the last row of the answer is the forecast."
+        ),
+        extra_requirements=("xgboost",) * ("'xgboost'" in full_repr(champion.estimator)),
+    )
+
+
+def _example(task: Task) -> pd.DataFrame:
+    """The latest rows in the form that the model takes. Prices are rebased."""
+    data = task.data
+    values = data.returns.iloc[-WARM_UP - 1 :]
+    if data.kind == "prices":
+        values = 100 * (1 + values).cumprod()
+    elif data.kind == "diff":
+        values = values.cumsum()
+    elif data.kind == "percent":
+        values = 100 * values
+    if data.exog is not None:
+        values = values.join(data.exog)
+    if isinstance(values.index, pd.DatetimeIndex):
+        values = pd.concat(
+            [pd.Series(iso_dates(values.index), values.index, name="date"), values], axis=1
+        )
+    return values.reset_index(drop=True)
+
+
 def register(store: Store, run_id: str, name: str, package: Package) -> int:
     """Log a model to a run, make it a new version of `name`, and only then move the alias.
 
@@ -143,12 +253,14 @@ def _write(folder: Path, package: Package) -> Path:
         warnings.simplefilter("ignore")  # MLflow's hints are for whoever wrote this call
         mlflow.pyfunc.save_model(
             folder / "model",
-            loader_module=package.loader,
+            loader_module=LOADER,
             data_path=str(folder / _FILE),
             code_paths=[str(Path(skvar.__file__).parent)],
             signature=package.signature,
             input_example=package.example,
-            pip_requirements=_pinned(_REQUIREMENTS + package.extra_requirements),
+            pip_requirements=_pinned(
+                _REQUIREMENTS + package.extra_requirements + plugins(package.content)
+            ),
             metadata={"skvar_format": FORMAT, "skvar_version": skvar.__version__},
         )
     return folder / "model"

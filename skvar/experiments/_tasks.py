@@ -1,29 +1,93 @@
-"""A study's cases: one for each series, horizon and level, each with a registered name."""
+"""A study's tasks, one for each series, horizon and level: their data, splits and names."""
 
 import hashlib
 import math
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from skvar.core._levels import confidence
-from skvar.core._rows import as_frame, dates_of
+from skvar.core._levels import confidence, min_sample_size
+from skvar.core._rows import dates_of, returns_frame
+from skvar.core._typing import Floats
 from skvar.data._load import LoadedReturns, load_each, load_returns
 from skvar.data._returns import known_rows, weighted_assets
+from skvar.evaluation._walk_forward import forecast, walk_forward
 from skvar.experiments._study import Study
-from skvar.experiments._work import Problem
+from skvar.metrics._losses import fz0_losses, pinball_losses
 
 _FEWEST_BACKTEST_DAYS = 20
 
 
 @dataclass(frozen=True)
-class Case:
-    """One series, horizon and level."""
+class Split:
+    """A task's rows, and how models are scored on them.
+
+    The first `tuning_rows` are for tuning, and the rest are for the backtest.
+    """
+
+    rows: pd.DataFrame
+    tuning_rows: int
+    quantile: float
+    horizon: int
+    objective: str
+    folds: int
+    refit_every: int
+    window: int | None
+
+    @property
+    def latest(self) -> pd.DataFrame:
+        """The rows that a final model is fitted on."""
+        return self.rows if self.window is None else self.rows.iloc[-self.window :]
+
+    @property
+    def fold_edges(self) -> list[int]:
+        """The rows at which the folds start, and the end. They divide the later tuning days."""
+        last = self.tuning_rows - self.horizon + 1
+        return np.linspace(self.tuning_rows // 2, last, self.folds + 1).astype(int).tolist()
+
+    def without_backtest(self) -> "Split":
+        """This split with the backtest days cut off, so that no trial can see them."""
+        return replace(self, rows=self.rows.iloc[: self.tuning_rows])
+
+    def fold_losses(self, model: Any, fold: int) -> Floats:
+        """The losses in one fold, of a model that is fitted on the outcomes known before it."""
+        start, stop = self.fold_edges[fold : fold + 2]
+        return self.losses(self.walk(model, start, stop + self.horizon - 1, refit_every=stop))
+
+    def walk(self, model: Any, start: int, stop: int | None, refit_every: int) -> pd.DataFrame:
+        """Forecasts made after the first `start` rows, of outcomes within the first `stop`."""
+        return walk_forward(
+            model,
+            **self._inputs(self.rows.iloc[:stop]),
+            min_train=start,
+            window=self.window,
+            refit_every=refit_every,
+        )
+
+    def next_forecast(self, model: Any) -> pd.Series:
+        """The forecast after the last row."""
+        return forecast(model, **self._inputs(self.latest))
+
+    def losses(self, forecasts: pd.DataFrame) -> Floats:
+        """The loss of each forecast."""
+        realized, var, es = (forecasts[column] for column in ("realized", "VaR", "ES"))
+        if self.objective == "fz0":
+            return fz0_losses(realized, var, es, quantile=self.quantile)
+        return pinball_losses(realized, var, quantile=self.quantile)
+
+    def _inputs(self, rows: pd.DataFrame) -> dict[str, Any]:
+        exog = rows.iloc[:, 1:] if rows.shape[1] > 1 else None
+        return {"returns": rows.iloc[:, :1], "exog": exog, "horizon": self.horizon}
+
+
+@dataclass(frozen=True)
+class Task:
+    """One series, horizon and level to forecast, and the name to register its model under."""
 
     name: str
     series: str
@@ -35,11 +99,11 @@ class Case:
         """What is known at each close."""
         return known_rows(self.data.returns, self.data.weights, self.data.exog)
 
-    def problem(self, study: Study) -> Problem:
+    def split(self, study: Study) -> Split:
         """The rows, split into tuning and backtest days."""
         rows, splits = self.rows(), study.splits
-        # The first fold is fitted on half of the tuning days, and must see the tail.
-        first_fit = max(math.ceil(1 / self.quantile - 1e-6), splits.folds) + self.horizon
+        # The first fold is fitted on half of the tuning days, which must include a tail loss.
+        first_fit = max(min_sample_size(self.quantile), splits.folds) + self.horizon
         needed = math.ceil(
             max(
                 2 * first_fit / (1 - splits.backtest),
@@ -52,13 +116,13 @@ class Case:
                 f"{self.horizon}: there are {len(rows):,}, and it takes {needed:,}. "
                 "Give a longer history or a lower confidence."
             )
-        split = math.floor(len(rows) * (1 - splits.backtest) + 1e-9)
-        if np.ptp(rows.iloc[:split, 0]) == 0:
+        tuning_rows = math.floor(len(rows) * (1 - splits.backtest) + 1e-9)
+        if np.ptp(rows.iloc[:tuning_rows, 0]) == 0:
             raise ValueError(
                 "The returns never vary over the tuning days: there is nothing to fit."
             )
         schedule = splits.model_dump(exclude={"backtest"})
-        return Problem(rows, split, self.quantile, self.horizon, study.objective, **schedule)
+        return Split(rows, tuning_rows, self.quantile, self.horizon, study.objective, **schedule)
 
 
 def fingerprint(rows: pd.DataFrame) -> str:
@@ -68,7 +132,7 @@ def fingerprint(rows: pd.DataFrame) -> str:
     return hashlib.sha256(ticks + rows.to_numpy("<f8").tobytes()).hexdigest()
 
 
-def load(study: Study, returns: Any, weights: Any, exog: Any) -> dict[str, LoadedReturns]:
+def load_series(study: Study, returns: Any, weights: Any, exog: Any) -> dict[str, LoadedReturns]:
     """The study's series by name: the returns given, or else what its files hold."""
     data = study.data
     if data.each and (weights is not None or data.weights is not None):
@@ -76,12 +140,14 @@ def load(study: Study, returns: Any, weights: Any, exog: Any) -> dict[str, Loade
     if returns is not None:
         if data.files or data.columns or data.exog:
             raise ValueError("Give returns, or name files, columns and exog in data; not both.")
-        frame, kind = as_frame(returns), data.kind or "returns"
+        frame, kind = returns_frame(returns), data.kind or "returns"
         if kind not in ("returns", "pnl"):
             raise ValueError(f'Returns are of the kind "returns" or "pnl"; got {kind!r}.')
         if data.each:
-            return {str(name): _given(frame[[name]].dropna(), None, exog, kind) for name in frame}
-        loaded = _given(frame, data.weights if weights is None else weights, exog, kind)
+            return {
+                str(name): _from_python(frame[[name]].dropna(), None, exog, kind) for name in frame
+            }
+        loaded = _from_python(frame, data.weights if weights is None else weights, exog, kind)
     elif weights is not None or exog is not None:
         raise ValueError("weights and exog go with returns. For files, name them in data.")
     else:
@@ -93,7 +159,7 @@ def load(study: Study, returns: Any, weights: Any, exog: Any) -> dict[str, Loade
     return {"portfolio" if loaded.weights is not None else loaded.returns.columns[0]: loaded}
 
 
-def _given(frame: pd.DataFrame, weights: Any, exog: Any, kind: str) -> LoadedReturns:
+def _from_python(frame: pd.DataFrame, weights: Any, exog: Any, kind: str) -> LoadedReturns:
     """Returns from Python, in the form that the reader gives them."""
     rows = known_rows(frame, weights, exog)
     dates = dates_of(rows.index)
@@ -125,23 +191,23 @@ def study_name(study: Study, series: list[str], from_python: bool) -> str:
     return _slug("-".join(stems + ([] if data.each else (data.columns or [])[:3])))
 
 
-def plan(study: Study, name: str, series: dict[str, LoadedReturns]) -> list[list[Case]]:
-    """The cases, in groups that share a series and horizon, from the lowest confidence up.
+def plan_tasks(study: Study, name: str, series: dict[str, LoadedReturns]) -> list[list[Task]]:
+    """The tasks, in groups that share a series and horizon, from the lowest confidence up.
 
-    A name that the user chose grows only by what tells its cases apart. One made up here always
-    holds the level and horizon, so that changing either does not meet another model's name.
+    A name that the user chose gets a suffix only if the study has several tasks. A default name
+    always has the level and horizon, so that a run with another level gets another name.
     """
     quantiles, horizons = sorted(set(study.quantile), reverse=True), sorted(set(study.horizon))
 
-    def case(label: str, horizon: int, quantile: float) -> Case:
+    def task(label: str, horizon: int, quantile: float) -> Task:
         words = [name, _slug(label)] if study.data.each else [name]
         if study.name is None or len(quantiles) > 1:
             words.append("var" + confidence(quantile).removesuffix("%"))
         if study.name is None or len(horizons) > 1:
             words.append(f"{horizon}d")
-        return Case("-".join(words), label, series[label], quantile, horizon)
+        return Task("-".join(words), label, series[label], quantile, horizon)
 
-    groups = [[case(s, h, q) for q in quantiles] for s in series for h in horizons]
+    groups = [[task(s, h, q) for q in quantiles] for s in series for h in horizons]
     names = Counter(member.name.casefold() for group in groups for member in group)
     if clash := [g[0].series for g in groups if names[g[0].name.casefold()] > 1]:
         raise ValueError(f"The columns {clash} would share one model name. Rename them.")

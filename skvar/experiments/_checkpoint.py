@@ -1,7 +1,7 @@
-"""The record of finished work that lets an interrupted study go on.
+"""Checkpoints: the finished work that lets an interrupted study go on.
 
 A study is deterministic, so resuming is running it again with each finished job answered from
-the journal. The journal is a local file, whatever the store, and goes when the study ends.
+the checkpoint. That is a local file, whatever the store, and is deleted when the study ends.
 """
 
 import hashlib
@@ -11,16 +11,15 @@ import platform
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from filelock import FileLock, Timeout
 
-from skvar.experiments._pool import Call, Flow
-from skvar.experiments.tracking._store import Location
+if TYPE_CHECKING:
+    from skvar.experiments.tracking._store import Location
 
-_FORMAT = 1
+_FORMAT = 2
 
 
 def digest(*parts: object) -> str:
@@ -28,55 +27,54 @@ def digest(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
 
 
-class Journal:
-    """JSON values by key, one line each. One written for other `inputs` is started afresh."""
+class Checkpoint:
+    """A task's JSON values by key, one on each line of a file that only grows.
+
+    `inputs` is a digest of the whole task. With other inputs a new attempt starts, which has its
+    own MLflow runs. Results of jobs stay, since each is saved under a digest of its own inputs.
+    """
 
     def __init__(self, path: Path, inputs: str) -> None:
-        self._path = path
-        self._lock = threading.Lock()
-        self._entries = _read(path)
-        self.resumed = self._entries.get("inputs") == [_FORMAT, inputs]
+        self._path, self._lock = path, threading.Lock()
+        self._values = _read(path)
+        written, previous = self.get("inputs") or (_FORMAT, None)
+        if written > _FORMAT:
+            raise ValueError(
+                f"The checkpoint {path} has format {written}, and this skvar reads up to "
+                f"{_FORMAT}. Upgrade skvar, or delete the file to start afresh."
+            )
+        if written == 1:
+            self.put("format 1", dict(self._values))  # for `_old_checkpoints`
+        self.resumed = previous == inputs
         if not self.resumed:
-            self._entries = {}
-            path.write_bytes(b"")
+            self.put("record", None)
             self.put("attempt", os.urandom(8).hex())
-            self.put("inputs", [_FORMAT, inputs])
-
-    @property
-    def attempt(self) -> str:
-        """Names this study's runs in the store, across interruptions."""
-        return self._entries["attempt"]
+        self.put("inputs", [_FORMAT, inputs])
 
     def get(self, key: str) -> Any:
         """The value last put, or None."""
-        return self._entries.get(key)
+        return self._values.get(key)
 
     def put(self, key: str, value: Any) -> None:
-        """Append a value. The leading newline cuts off a line that a kill left half written."""
+        """Append a value. The leading newline ends any line that a kill left half written."""
         with self._lock, self._path.open("a", encoding="utf-8") as file:
             file.write("\n" + json.dumps([key, value]))
-            self._entries[key] = value
-
-    def once(self, key: str, job: Callable[[], Any]) -> Flow[Any]:
-        """The result of a job, which runs only if it has not finished before."""
-        if key not in self._entries:
-            yield Call(job, keep=partial(self.put, key))
-        return self._entries[key]
+            self._values[key] = value
 
 
 def _read(path: Path) -> dict[str, Any]:
-    entries = {}
+    values = {}
     for line in path.read_bytes().splitlines() if path.exists() else ():
         with suppress(ValueError, TypeError):
             key, value = json.loads(line)
-            entries[key] = value
-    return entries
+            values[key] = value
+    return values
 
 
-class Workspace:
-    """The folder that holds the journals of one study name in one store."""
+class CheckpointFolder:
+    """The checkpoints of one study name in one store. `owner` tags the runs that they belong to."""
 
-    def __init__(self, location: Location, study: str) -> None:
+    def __init__(self, location: "Location", study: str) -> None:
         if location.database is not None:
             root = location.database.parent / "journals"
             self.owner = "local"
@@ -87,7 +85,7 @@ class Workspace:
         self._folder = root / digest(study)
 
     @contextmanager
-    def held(self, on_wait: Callable[[], None]) -> Iterator[None]:
+    def locked(self, on_wait: Callable[[], None]) -> Iterator[None]:
         """Keep other runs of this name out. The system frees the lock if this process dies."""
         self._folder.mkdir(parents=True, exist_ok=True)
         lock = FileLock(self._folder / "lock")
@@ -101,12 +99,12 @@ class Workspace:
         finally:
             lock.release()
 
-    def journal(self, name: str, inputs: str) -> Journal:
-        """The journal of one registered name."""
-        return Journal(self._path(name), inputs)
+    def open(self, name: str, inputs: str) -> Checkpoint:
+        """The checkpoint of one registered name."""
+        return Checkpoint(self._path(name), inputs)
 
     def discard(self, name: str) -> None:
-        """Delete a journal whose work is all in the store."""
+        """Delete a checkpoint whose work is all in the store."""
         self._path(name).unlink(missing_ok=True)
 
     def _path(self, name: str) -> Path:

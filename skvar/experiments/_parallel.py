@@ -1,0 +1,179 @@
+"""Running a study's jobs in this process, on local cores or on a Dask cluster.
+
+A job is a function of its arguments alone, so it gives the same numbers wherever it runs.
+"""
+
+import os
+import signal
+import threading
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent import futures
+from contextlib import contextmanager, suppress
+from importlib import import_module
+from multiprocessing.connection import Pipe, wait
+from typing import Any, TypeAlias, TypeVar
+
+from skvar.core._exceptions import is_interrupt
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+Job: TypeAlias = Callable[[], dict[str, Any]]
+Save: TypeAlias = Callable[[dict[str, Any]], None]
+
+_ONE_THREAD = {
+    f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA", "NUMEXPR")
+}
+_CONNECT_SECONDS = 10
+_WORKER_SECONDS = 60
+# Warning filters and matplotlib's settings belong to the process, and Dask workers have threads.
+_ONE_JOB_AT_A_TIME = threading.Lock()
+
+
+class Workers:
+    """Runs everything in the calling thread, one step after another."""
+
+    size = 1
+
+    def run(self, job: Job, save: Save = lambda _: None) -> dict[str, Any]:
+        """The job's result with its `warnings`, or its `error`. `save` gets the result first."""
+        result = _run_job(job)
+        save(result)
+        return result
+
+    def map(
+        self, function: Callable[[Item], Result], items: Sequence[Item], at_once: int
+    ) -> list[Result]:
+        """Call a function that runs jobs for each item, with up to `at_once` calls under way."""
+        return [function(item) for item in items]
+
+
+class _ParallelWorkers(Workers):
+    """Sends jobs to an executor, and gives each call of `map` a thread that waits for its jobs.
+
+    The threads take turns: each holds one lock except while it waits. So the study's own code
+    never runs in two threads at once, and MLflow and Optuna need not be thread-safe.
+    """
+
+    def __init__(self, executor: futures.Executor, size: int) -> None:
+        self._executor, self.size = executor, size
+        self._failure = futures.Future[None]()  # the first error or Ctrl-C; it stops every thread
+        self._turn = threading.Lock()
+        self._turn.acquire()
+
+    def run(self, job: Job, save: Save = lambda _: None) -> dict[str, Any]:
+        with self._waiting():
+            future: futures.Future[Any] = self._executor.submit(_run_job, job)
+            futures.wait([future, self._failure], return_when=futures.FIRST_COMPLETED)
+            self._raise_failure()
+            result = _result_of(future)
+            save(result)  # at once, since another thread's turn may be long
+        return result
+
+    def map(
+        self, function: Callable[[Item], Result], items: Sequence[Item], at_once: int
+    ) -> list[Result]:
+        def in_turn(item: Item) -> Result:
+            with self._turn, self._stopping_all():
+                self._raise_failure()
+                return function(item)
+
+        # Leaving the pool waits for its threads, so that none is still writing after Ctrl-C.
+        with self._waiting(), futures.ThreadPoolExecutor(at_once) as threads, self._stopping_all():
+            return list(threads.map(in_turn, items))
+
+    @contextmanager
+    def _waiting(self) -> Iterator[None]:
+        self._turn.release()
+        try:
+            yield
+        finally:
+            self._turn.acquire()
+        self._raise_failure()
+
+    @contextmanager
+    def _stopping_all(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException as error:
+            with suppress(futures.InvalidStateError):  # another thread failed first
+                self._failure.set_exception(error)
+            raise
+
+    def _raise_failure(self) -> None:
+        if self._failure.done():
+            self._failure.result()
+
+
+def _result_of(future: futures.Future[Result]) -> Result:
+    try:
+        return future.result()
+    except Exception as error:
+        lost = isinstance(error, futures.BrokenExecutor | futures.CancelledError)
+        if lost or type(error).__name__ == "KilledWorker":
+            raise OSError("The workers were lost: killed, out of memory or cut off.") from error
+        raise
+
+
+def _run_job(job: Job) -> dict[str, Any]:
+    """Warnings and errors are returned as text, so that one model's fault does not stop others."""
+    with _ONE_JOB_AT_A_TIME, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        try:
+            result = job()
+        except Exception as error:
+            if is_interrupt(error):
+                raise KeyboardInterrupt from None
+            kind = "" if isinstance(error, ValueError) else f"{type(error).__name__}: "
+            result = {"error": f"{kind}{error}"}
+    return result | {"warnings": list(dict.fromkeys(str(each.message) for each in caught))}
+
+
+@contextmanager
+def start_workers(jobs: int, scheduler: str | None) -> Iterator[Workers]:
+    """The workers of a Dask scheduler if one is given, else `jobs` local processes."""
+    if scheduler is not None:
+        with _cluster(scheduler) as client:
+            yield _ParallelWorkers(client.get_executor(pure=False), sum(client.nthreads().values()))
+    elif jobs == 1:
+        yield Workers()
+    else:
+        from joblib.externals.loky import ProcessPoolExecutor
+
+        far_end, lifeline = Pipe(duplex=False)
+        pool = ProcessPoolExecutor(
+            jobs, initializer=_start_worker, initargs=(far_end,), env=_ONE_THREAD
+        )
+        with pool, far_end, lifeline:
+            pool.submit(int)  # starts the workers, which load skvar while the store opens
+            yield _ParallelWorkers(pool, jobs)
+
+
+def _start_worker(lifeline: Any) -> None:
+    """Ignore Ctrl-C, and exit at once when the main process closes the lifeline or dies."""
+
+    def watch() -> None:
+        wait([lifeline])
+        os._exit(0)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+    for module in ("skvar.experiments._selection", "skvar.models._ensemble"):
+        import_module(module)
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Any]:
+    try:
+        from distributed import Client
+        from distributed.comm import get_address_host_port
+    except ImportError:
+        raise ImportError('A scheduler needs Dask: pip install "dask[distributed]".') from None
+    get_address_host_port(address)  # a Client given a malformed address hangs as it is deleted
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except OSError:
+        raise ConnectionError(f"Cannot reach a Dask scheduler at {address}.") from None
+    with client:
+        client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+        yield client

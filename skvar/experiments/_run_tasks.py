@@ -1,0 +1,277 @@
+"""Running a study's tasks while holding its lock: tune, backtest, select, log and register."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from sklearn.base import clone
+
+from skvar.experiments._catalogue import RECOMMENDED
+from skvar.experiments._checkpoint import CheckpointFolder, digest
+from skvar.experiments._parallel import Workers
+from skvar.experiments._progress import Progress, steps_per_task
+from skvar.experiments._results import Outcome, StudyResult
+from skvar.experiments._scoring import CandidateResult, Scorer
+from skvar.experiments._search_space import Candidate, full_repr
+from skvar.experiments._selection import select_champion
+from skvar.experiments._study import Study, candidates
+from skvar.experiments._tasks import Split, Task, fingerprint
+from skvar.experiments._tuning import tune
+from skvar.experiments.tracking import _registry as registry
+from skvar.experiments.tracking._runs import StudyRuns, TaskRuns
+from skvar.experiments.tracking._store import Store, open_store, status_after, versions
+from skvar.serving._forecast import contributions
+from skvar.serving._forecaster import Forecaster, iso_dates
+
+
+class TaskFailed(ValueError):
+    """A task has no champion. The study's other tasks go on."""
+
+
+@dataclass(frozen=True)
+class _Shared:
+    """What the tasks of a study share."""
+
+    study: Study
+    store: Store
+    runs: StudyRuns
+    checkpoints: CheckpointFolder
+    workers: Workers
+    progress: Progress
+    replace: bool
+    reports: dict[str, Path]
+
+
+def run_tasks(
+    study: Study,
+    name: str,
+    groups: list[list[Task]],
+    workers: Workers,
+    *,
+    store: str | os.PathLike[str] | None,
+    progress: Progress,
+    replace: bool,
+    reports: dict[str, Path],
+) -> StudyResult:
+    """Open the store, and run the groups of tasks from `plan_tasks` side by side."""
+    tasks = [task for group in groups for task in group]
+    with open_store(store) as opened:
+        folder = CheckpointFolder(opened.location, name)
+        with folder.locked(lambda: progress.say(f"Waiting for another run of {name} to end.")):
+            runs = StudyRuns(opened, name, folder.owner)
+            shared = _Shared(study, opened, runs, folder, workers, progress, replace, reports)
+            with _no_run_left_open(runs, progress):
+                for task in tasks:  # refuse a name that is taken before any work starts
+                    current = registry.champion_version(opened, task.name)
+                    registry.read_incumbent(opened, task, _number(current), replace=replace)
+                # With one group to spare, the workers are busy while another is being logged.
+                done = workers.map(partial(_run_levels, shared), groups, workers.size + 1)
+                outcomes = [outcome for succeeded, _ in done for outcome in succeeded]
+                failures = {key: cause for _, failed in done for key, cause in failed.items()}
+                result = StudyResult(name, str(opened.location), outcomes, failures)
+                if outcomes and len(tasks) > 1:
+                    runs.log_summary(result)
+            for task in tasks:
+                folder.discard(task.name)
+    if not outcomes:
+        raise ValueError("\n".join(f"{key}: {cause}" for key, cause in list(failures.items())[:5]))
+    return result
+
+
+@contextmanager
+def _no_run_left_open(runs: StudyRuns, progress: Progress) -> Iterator[None]:
+    """Close the MLflow runs that a killed study left open, and ours if an error stops us."""
+    runs.close_open_runs("KILLED")
+    try:
+        yield
+    except BaseException as error:
+        with suppress(Exception):  # the store itself may be what failed
+            runs.close_open_runs(status_after(error))
+        if not isinstance(error, ValueError):
+            progress.say("Finished work is kept: the same command goes on from here.")
+        raise
+
+
+def _run_levels(shared: _Shared, group: list[Task]) -> tuple[list[Outcome], dict[str, str]]:
+    """The outcomes and failures of one series and horizon, from the lowest confidence up."""
+    outcomes, failures, floors = [], {}, list[Any]()
+    for task in group:
+        try:
+            record = _TaskRun(shared, task).run(floors)
+        except TaskFailed as error:
+            failures[task.name] = str(error)
+            continue
+        outcomes.append(_outcome(task, record, shared.study.value))
+        if task is not group[-1]:
+            version = shared.store.client.get_model_version(task.name, str(record["version"]))
+            floors = registry.read_forecaster(shared.store, version).estimators
+    return outcomes, failures
+
+
+class _TaskRun:
+    """One task from start to end. Every step can be repeated after an interruption."""
+
+    def __init__(self, shared: _Shared, task: Task) -> None:
+        self._shared, self._task, study = shared, task, shared.study
+        try:
+            self._split = task.split(study)
+        except ValueError as error:
+            raise TaskFailed(error) from None
+        self._candidates = [
+            candidate.at(task.quantile, task.horizon, study.seed) for candidate in candidates(study)
+        ]
+        self._params = params = _run_params(study, task, self._split)
+        models = [(c.name, full_repr(c.estimator), full_repr(c.space)) for c in self._candidates]
+        inputs = digest(params, models, versions(), study.quantile, study.value)
+        self._checkpoint = shared.checkpoints.open(task.name, inputs)
+        old = self._checkpoint.get("format 1")
+        old = old if old and shared.runs.had_params(old["attempt"], params) else {}
+        # A job's result does not depend on the number of trials or on the other candidates.
+        job_inputs = digest(params | {"trials": None}, versions())
+        self._scorer = Scorer(self._split, shared.workers, self._checkpoint, job_inputs, old)
+
+    def run(self, floors: list[Any]) -> dict[str, Any]:
+        """The task's record. `floors` are the fitted champions of lower confidences."""
+        shared, name, checkpoint = self._shared, self._task.name, self._checkpoint
+        record = checkpoint.get("record")
+        # The store may have been emptied since the checkpoint was written.
+        if record and registry.champion_version(shared.store, name) is not None:
+            shared.progress.advance(name, steps_per_task(shared.study))
+            return record
+        if checkpoint.resumed or self._scorer.old:
+            shared.progress.say(f"Resuming {name}.")
+        runs = TaskRuns(shared.runs, name, checkpoint.get("attempt"), self._params)
+        try:
+            record = self._select_and_register(runs, floors)
+        except TaskFailed:
+            runs.end("FAILED")
+            raise
+        runs.end("FINISHED")
+        checkpoint.put("record", record)
+        shared.progress.advance(f"{name} registered")
+        shared.progress.milestone(f"{name}: registered version {record['version']}")
+        return record
+
+    def _select_and_register(self, runs: TaskRuns, floors: list[Any]) -> dict[str, Any]:
+        shared, task, split = self._shared, self._task, self._split
+        previous = self._incumbent_version(runs)
+        incumbent = registry.read_incumbent(shared.store, task, previous, replace=shared.replace)
+        evaluate = partial(self._tune_and_backtest, runs)
+        results = shared.workers.map(evaluate, self._candidates, len(self._candidates))
+        baseline = self._add_incumbent(incumbent, results, runs)
+        if all(result.error for result in results):
+            causes = "".join(f"\n  {result.name}: {result.error}" for result in results)
+            raise TaskFailed(f"EVERY MODEL FAILED, so nothing was registered.{causes}")
+
+        selected = shared.workers.run(
+            partial(select_champion, task, split, results, baseline, floors, shared.study.value)
+        )
+        if "error" in selected:
+            raise TaskFailed(f"Nothing was registered: {selected['error']}")
+        try:
+            content = selected["model"].to_bytes()
+        except ValueError as error:
+            raise TaskFailed(f"Nothing was registered: {error}") from None
+        # The job's own warnings are left out: they repeat those of the champion's backtest.
+        record, files = selected["record"], selected["files"]
+        if incumbent is not None and incumbent.is_ahead_of(split.rows):
+            record["warnings"].append(f"These data end before those of version {previous}.")
+        champion = next(result for result in results if result.name == record["champion"])
+        runs.log_selection(champion, record, files)
+        report = shared.reports.get(task.name) if "report.html" in files else None
+        if report is not None:
+            report.write_bytes(files["report.html"])
+
+        if self._incumbent_version(runs) != previous:
+            raise TaskFailed("The champion was changed during this run, and is left as it is.")
+        tags = {"as_of": str(record["forecast"]["as_of"]), "fingerprint": fingerprint(split.rows)}
+        package = registry.forecaster_package(task, champion, content, tags)
+        version = registry.register(shared.store, runs.run_id, task.name, package)
+        where = {"version": version, "run_id": runs.run_id, "report": report and str(report)}
+        return record | where
+
+    def _tune_and_backtest(self, runs: TaskRuns, candidate: Candidate) -> CandidateResult:
+        study, progress = self._shared.study, self._shared.progress
+        doing = f"{self._task.name}: {candidate.name}"
+        advance = partial(progress.advance, doing)
+        result = tune(
+            candidate, self._scorer, count=study.trials, seed=study.seed, on_trial=advance
+        )
+        if result.error is None:
+            result = self._scorer.backtest(result)
+        runs.log_candidate(result)
+        advance(study.trials - len(result.trials) + 1)
+        progress.milestone(f"{doing} {'failed' if result.error else 'tuned and backtested'}")
+        return result
+
+    def _incumbent_version(self, runs: TaskRuns) -> int:
+        """The champion's version before this task, which may have moved the alias before a kill."""
+        current = registry.champion_version(self._shared.store, self._task.name)
+        if current is None or current.run_id != runs.run_id:
+            self._checkpoint.put("standing", _number(current))
+        return self._checkpoint.get("standing")
+
+    def _add_incumbent(
+        self, incumbent: Forecaster | None, results: list[CandidateResult], runs: TaskRuns
+    ) -> str | None:
+        """The incumbent's name among the results. If none has its settings, it is added."""
+        if incumbent is None:
+            return next((result.name for result in results if result.model == RECOMMENDED), None)
+        task, name = self._task, incumbent.model
+        candidate = Candidate(name, clone(incumbent.estimators[-1]), {})
+        estimator = candidate.at(task.quantile, task.horizon, self._shared.study.seed).estimator
+        for result in sorted(results, key=lambda result: result.name != name):
+            if full_repr(result.estimator) == full_repr(estimator):
+                return result.name
+        if any(result.name == name for result in results):
+            name += " (standing)"  # users' programs read this label in the leaderboard
+        untested = CandidateResult(name, incumbent.model, estimator, incumbent.params)
+        results.append(self._scorer.backtest(untested))
+        runs.log_candidate(results[-1])
+        return name
+
+
+def _number(version: Any) -> int:
+    return 0 if version is None else int(version.version)
+
+
+def _run_params(study: Study, task: Task, split: Split) -> dict[str, Any]:
+    """The data and settings of a task, as the parameters of its MLflow runs."""
+    rows = split.rows
+    dates = iso_dates(rows.index[[0, split.tuning_rows - 1, -1]])
+    data = {
+        "series": task.series,
+        "kind": task.data.kind,
+        "columns": list(task.data.returns.columns) + list(rows.columns[1:]),
+        "weights": None if task.data.weights is None else task.data.weights.tolist(),
+        "rows": len(rows),
+        **dict(zip(("first", "tuned_until", "last"), dates, strict=True)),
+        "fingerprint": fingerprint(rows),
+    }
+    return (
+        {"quantile": task.quantile, "horizon": task.horizon}
+        | study.model_dump(include={"seed", "trials", "objective"})
+        | {f"data.{key}": value for key, value in data.items()}
+        | {f"splits.{key}": value for key, value in study.splits}
+    )
+
+
+def _outcome(task: Task, record: dict[str, Any], value: float | None) -> Outcome:
+    stored = dict(record, leaderboard=pd.DataFrame(record["leaderboard"]).set_index("model"))
+    stored["report"] = record["report"] and Path(record["report"])
+    return Outcome(
+        **stored,
+        name=task.name,
+        series=task.series,
+        quantile=task.quantile,
+        horizon=task.horizon,
+        in_money=task.data.in_money,
+        contributions=contributions(task.data, task.quantile, task.horizon, record["forecast"]),
+        model_uri=registry.champion_uri(task.name),
+        value=value,
+    )

@@ -1,0 +1,192 @@
+"""Model selection: the champion rule, and the champion's final fit and report."""
+
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from skvar.core._exceptions import is_interrupt
+from skvar.data._returns import split_xy
+from skvar.evaluation import Comparison, compare
+from skvar.evaluation._walk_forward import with_dates
+from skvar.experiments._scoring import CandidateResult
+from skvar.experiments._tasks import Split, Task, fingerprint
+from skvar.report import ForecastDisplay, write_report
+from skvar.report._style import new_axes, png_bytes
+from skvar.serving._forecast import contributions
+from skvar.serving._forecaster import RECENT_ROWS, Forecaster, iso_dates
+
+SIGNIFICANCE = 0.05
+RULE = (
+    "The incumbent (the current champion) competes on the same days as the other models. It is "
+    "replaced only if it fails coverage (Kupiec's test at 5%) while another model passes, or if "
+    "another has a significantly lower loss (a one-sided Diebold-Mariano test at 5%, divided by "
+    "the number of challengers) and no worse a coverage result. Of the models that qualify, the "
+    "lowest loss wins. In a first run the ensemble is the incumbent. Without it, the lowest loss "
+    "among the models that pass coverage wins."
+)
+
+
+def choose(
+    losses: pd.Series, passes: pd.Series, incumbent: str | None, pvalues: pd.Series
+) -> tuple[str, str]:
+    """The champion by `RULE`, and the reason, from the models' mean losses and coverage results.
+
+    `pvalues` are two-sided, of each model's loss against that of `incumbent`.
+    """
+    ranked = losses.sort_values(kind="stable")
+    # Coverage rules a model out only if some other model passes.
+    eligible = [name for name in ranked.index if passes[name]] or list(ranked.index)
+    among = "among the models that pass coverage" if passes.any() else "of all"
+    lowest = f"{eligible[0]} has the lowest loss {among}."
+    if incumbent is None:
+        return eligible[0], f"There is no incumbent, and {lowest}"
+    if incumbent not in ranked:
+        return eligible[0], f"The incumbent, {incumbent}, could not be run, and {lowest}"
+    if incumbent not in eligible:
+        return eligible[0], f"The incumbent, {incumbent}, fails coverage, and {lowest}"
+    for name in eligible[: eligible.index(incumbent)]:
+        adjusted = pvalues[name] / 2 * (len(ranked) - 1)
+        if ranked[name] < ranked[incumbent] and adjusted <= SIGNIFICANCE:
+            return name, (
+                f"{name} beats the incumbent, {incumbent}, significantly "
+                f"(p = {adjusted:.2g}, allowing for the number of challengers)."
+            )
+    rivals = "no model that passes coverage" if passes.any() else "no model"
+    return incumbent, f"The incumbent stays: {rivals} is significantly better."
+
+
+def select_champion(
+    task: Task,
+    split: Split,
+    results: list[CandidateResult],
+    incumbent: str | None,
+    floors: list[Any],
+    value: float | None,
+) -> dict[str, Any]:
+    """The last job of a task: its `record` in JSON types, its fitted `model`, and its `files`.
+
+    `floors` are the fitted champions of lower confidences. The model never forecasts less.
+    """
+    ran = {result.name: result for result in results if result.error is None}
+    comparison = compare(
+        {name: result.forecasts for name, result in ran.items()},
+        quantile=task.quantile,
+        horizon=task.horizon,
+        baseline=incumbent if incumbent in ran else None,
+        loss=split.objective,
+    )
+    board = pd.DataFrame([{"model": n, **e.scores(), "params": e.params} for n, e in ran.items()])
+    board = board.set_index("model").loc[comparison.table.index]
+    board.insert(0, "rank", range(1, len(board) + 1))
+    board = board.join(comparison.table[["skill", "dm_pvalue", "mcs_pvalue"]])
+    champion, reason = choose(
+        board[split.objective], board["coverage_passes"], incumbent, board["dm_pvalue"]
+    )
+
+    forecaster = _refitted(task, split, ran[champion], floors)
+    risk = forecaster.risk(split.rows).iloc[-1]
+    warnings = _backtest_warnings(ran[champion]) + _warnings_of(results)
+    if not np.allclose(risk, board.loc[champion, ["VaR", "ES"]].astype(float), 1e-6, 0):
+        warnings.append(
+            "The forecast is raised to that of a lower confidence, so as not to cross it."
+        )
+    record = {
+        "champion": champion,
+        "reason": reason,
+        "forecast": {"as_of": iso_dates(split.rows.index)[-1], **risk.to_dict()},
+        "leaderboard": board.reset_index().to_dict("records"),
+        "failures": {result.name: result.error for result in results if result.error},
+        "warnings": warnings,
+    }
+    try:
+        files = {
+            "forecasts.png": _picture(ran[champion].forecasts),
+            "report.html": _report(task, split, ran, comparison, record, value),
+        }
+    except Exception as error:  # the model matters more than its pictures
+        if is_interrupt(error):
+            raise KeyboardInterrupt from None
+        files = {}
+        warnings.append(f"The report could not be written: {type(error).__name__}: {error}")
+    return {"record": record, "model": forecaster, "files": files}
+
+
+def _backtest_warnings(champion: CandidateResult) -> list[str]:
+    """The rule looks at coverage and loss alone, so other tests may reject its choice."""
+    if not champion.backtest.coverage_passes:
+        return ["EVERY MODEL FAILS COVERAGE. Do not rely on this forecast."]
+    if champion.backtest.status == "rejected":
+        return [f"The champion's backtest is rejected. {champion.backtest.verdict}"]
+    return []
+
+
+def _warnings_of(results: list[CandidateResult]) -> list[str]:
+    """Each warning once, after the names of the models that gave it."""
+    names: dict[str, list[str]] = {}
+    for result in results:
+        for text in result.warnings:
+            names.setdefault(text, []).append(result.name)
+    return [f"{', '.join(models)}: {text}" for text, models in names.items()]
+
+
+def _refitted(task: Task, split: Split, champion: CandidateResult, floors: list[Any]) -> Forecaster:
+    rows, data = split.latest, task.data
+    fitted = clone(champion.estimator).fit(*split_xy(with_dates(rows), task.horizon))
+    recent = split.rows.iloc[-RECENT_ROWS:]
+    return Forecaster(
+        model=champion.model,
+        params=champion.params,
+        estimators=[*floors, fitted],
+        quantile=task.quantile,
+        horizon=task.horizon,
+        window=split.window,
+        kind=data.kind,
+        assets=list(data.returns.columns),
+        weights=None if data.weights is None else data.weights.tolist(),
+        exog=list(rows.columns[1:]),
+        columns=list(rows.columns),
+        recent=recent.to_numpy(copy=True),
+        recent_dates=recent.index.to_numpy() if isinstance(rows.index, pd.DatetimeIndex) else None,
+    )
+
+
+def _picture(forecasts: pd.DataFrame) -> bytes:
+    return png_bytes(ForecastDisplay(forecasts).plot(new_axes()).figure_)
+
+
+def _report(
+    task: Task,
+    split: Split,
+    ran: dict[str, CandidateResult],
+    comparison: Comparison,
+    record: dict[str, Any],
+    value: float | None,
+) -> bytes:
+    forecast = record["forecast"]
+    with tempfile.TemporaryDirectory() as folder:
+        return write_report(
+            Path(folder) / "report.html",
+            {name: result.forecasts for name, result in ran.items()},
+            quantile=task.quantile,
+            horizon=task.horizon,
+            title=task.name,
+            champion=record["champion"],
+            reason=record["reason"],
+            rule=RULE,
+            next_forecast=pd.Series({key: forecast[key] for key in ("VaR", "ES")}),
+            as_of=forecast["as_of"],
+            value=value,
+            units="money" if task.data.in_money else "fraction",
+            data=f"{task.data.summary} Fingerprint {fingerprint(split.rows)[:12]}.",
+            failed=record["failures"],
+            parameters={name: result.params for name, result in ran.items()},
+            contributions=contributions(task.data, task.quantile, task.horizon, forecast),
+            returns=split.rows.iloc[:, 0],
+            warnings=record["warnings"],
+            backtests={name: result.backtest for name, result in ran.items()},
+            comparison=comparison,
+        ).read_bytes()

@@ -1,0 +1,61 @@
+"""Threads that take turns, and wait for jobs."""
+
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from skvar.experiments._parallel import _ParallelWorkers
+
+
+@settings(deadline=None, max_examples=25)
+@given(st.lists(st.lists(st.integers(), max_size=4), max_size=6), st.integers(1, 3))
+def test_results_keep_their_order_and_one_thread_works_at_a_time(groups, at_once):
+    under_way, working = [], []
+
+    def leaf(number):
+        working.append(number)
+        time.sleep(1e-4)
+        assert working == [number]
+        working.clear()
+        return workers.run(partial(dict, size=abs(number)))["size"]
+
+    def group(numbers):
+        under_way.append(None)
+        assert len(under_way) <= at_once
+        sizes = workers.map(leaf, numbers, 4)
+        under_way.pop()
+        return sizes
+
+    with ThreadPoolExecutor(2) as pool:
+        workers = _ParallelWorkers(pool, 2)
+        results = workers.map(group, groups, at_once)
+    assert results == [[abs(number) for number in numbers] for numbers in groups]
+
+
+@pytest.mark.parametrize("error", [OSError, KeyboardInterrupt])
+def test_an_error_in_one_thread_stops_those_that_wait_for_a_job(error):
+    started, release, went_on = threading.Event(), threading.Event(), []
+
+    def slow():
+        started.set()
+        return {"released": release.wait(60)}
+
+    def step(fails):
+        if fails:
+            workers.run(lambda: {"started": started.wait(60)})
+            raise error("the cause")
+        went_on.append(workers.run(slow))
+
+    # Jobs in one process run one at a time, so the slow one is given its own way in.
+    with ThreadPoolExecutor(2) as pool, pytest.MonkeyPatch.context() as patch:
+        patch.setattr("skvar.experiments._parallel._run_job", lambda job: job())
+        workers = _ParallelWorkers(pool, 2)
+        with pytest.raises(error, match="the cause"):
+            workers.map(step, [False, True], 2)
+        release.set()
+    assert not went_on
