@@ -84,7 +84,7 @@ def forecast_files(
     reading |= {"columns": _as_list(columns) or None, "exog": _as_list(exog)}
     version = None
     if isinstance(model, str) and model.startswith("models:"):
-        from skvar.experiments._standing import load_forecaster  # MLflow is slow to import
+        from skvar.experiments.tracking._registry import load_forecaster  # slow to import
 
         address, (model, version) = model, load_forecaster(model, store)
         level = confidence(model.quantile)

@@ -25,7 +25,7 @@ class Outcome:
     in_money : bool
         Whether the data are profits and losses in money, and not returns.
     leaderboard : DataFrame
-        One row for each model, the lowest loss first: its backtest scores, next forecast and parameters.
+        One row for each model, the lowest loss first: its scores, forecast and parameters.
     failures : dict
         Why each model that is not on the leaderboard failed.
     warnings : list of str

@@ -40,7 +40,7 @@ def test_run_prints_one_object_and_the_daily_job_repeats_its_forecast(command, t
     assert "100%" in progress
     page = (tmp_path / result["report"]).read_text()
     assert f"{result['forecast']['VaR_money']:,.0f}" in page
-    assert "The standing champion competes on the same days" in page
+    assert "(the current champion) competes on the same days" in page
     logged = {path.name for path in (tmp_path / "mlruns").rglob("*.*")}
     assert {"report.html", "forecasts.png", "leaderboard.csv"} <= logged
 
@@ -142,9 +142,9 @@ def test_forecast_by_name_loads_no_tracking_library():
 
 @pytest.mark.usefixtures("no_pictures")
 def test_ctrl_c_in_a_kernel_is_not_kept_as_a_failure(command, monkeypatch):
-    for job in ("Problem.walk", "Problem.next_forecast"):
+    for job in ("Split.walk", "Split.next_forecast"):
         with monkeypatch.context() as patch:
-            patch.setattr(f"skvar.experiments._work.{job}", interrupt_in_a_kernel)
+            patch.setattr(f"skvar.experiments._tasks.{job}", interrupt_in_a_kernel)
             command(f"run prices.csv {SMALL}", 130)
     result, _ = command(f"run prices.csv {SMALL} --json")
     assert (result["version"], result["failures"]) == (1, {})
