@@ -46,6 +46,3 @@ def _jsonable(value: Any) -> Any:
     if hasattr(value, "tolist"):
         return _jsonable(value.tolist())
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-plain = printable  # SHIM

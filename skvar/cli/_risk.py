@@ -33,12 +33,6 @@ def add_store_option(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def forecast_object(*args: Any, **kwargs: Any) -> dict[str, Any]:  # SHIM
-    from skvar.serving._forecast import forecast_object
-
-    return forecast_object(*args, **kwargs)
-
-
 def print_forecast(levels: list[dict[str, Any]], model: str) -> None:
     """Print forecast objects of one series and horizon, then the last one's contributions."""
     last = levels[-1]

@@ -9,7 +9,7 @@ import numpy as np
 from skvar.core._levels import confidence
 from skvar.core._reach import quantile_of
 from skvar.data import ReadOptions
-from skvar.data._load import load_returns
+from skvar.data._read import load_returns
 from skvar.experiments._catalogue import RECOMMENDED, default_model, model_name
 from skvar.serving._forecast import (
     Forecast,

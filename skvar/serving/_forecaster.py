@@ -180,9 +180,3 @@ def _from_iso(dates: pd.Series) -> pd.DatetimeIndex:
         return pd.DatetimeIndex(pd.to_datetime(text, format="ISO8601", utc=True)).tz_convert(None)
     except ValueError:
         raise ValueError("Each date must be ISO text, such as 2024-12-31.") from None
-
-
-def _load_pyfunc(path: str) -> Any:  # SHIM
-    from skvar.serving import _load_pyfunc
-
-    return _load_pyfunc(path)

@@ -9,12 +9,11 @@ import mlflow
 import numpy as np
 import pandas as pd
 import pytest
-import skops.io
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 import skvar
-from skvar.experiments import Study, _trust, log_results, run_study
+from skvar.experiments import Study, log_results, run_study
 from skvar.experiments.tracking._registry import champion_version, load_forecaster
 from skvar.experiments.tracking._store import open_store
 from tests.support import garch_returns
@@ -220,19 +219,10 @@ def test_a_moved_store_still_works(store):
     assert not store.exists()
 
 
-def test_loading_trusts_a_fixed_rule_and_known_formats():
-    for name in ("posix.system", "skvar.models._filtered.math", "skvar.models._filtered.Rows"):
-        assert not _trust.is_trusted(name)
-    saved = {"format": 1, "kind": "forecaster", "state": {}}
-    step = FunctionTransformer(os.getcwd)
-    with pytest.raises(ValueError, match=r"does not trust: \w+.getcwd"):
-        _trust.loads("forecaster", skops.io.dumps(saved | {"state": {"step": step}}))
+def test_a_model_that_could_not_be_loaded_is_refused_before_the_work(store):
     with pytest.raises(ValueError, match="does not trust"):
-        run(models={"mine": make_pipeline(step, skvar.QuantileLinear())})
-    with pytest.raises(ValueError, match="format 2"):
-        _trust.loads("forecaster", skops.io.dumps(saved | {"format": 2}))
-    with pytest.raises(ValueError, match="damaged"):
-        _trust.loads("forecaster", b"not a model")
+        run(models={"mine": make_pipeline(FunctionTransformer(os.getcwd), skvar.QuantileLinear())})
+    assert not list(store.rglob("*.jsonl"))
 
 
 def test_log_results_cleans_names_and_revives_a_deleted_experiment():

@@ -8,10 +8,11 @@ from sklearn.pipeline import make_pipeline
 import skvar
 from skvar.core._reach import parts
 from skvar.data._returns import known_rows, split_xy
-from skvar.experiments import Study, _trust, read_study
+from skvar.experiments import Study, read_study
 from skvar.experiments._catalogue import CATALOGUE, default_model, model_name
-from skvar.experiments._space import Range, _check_values, describe
+from skvar.experiments._search_space import Range, _check_values, full_repr
 from skvar.experiments._study import candidates
+from skvar.serving import _model_file
 from tests.support import ROOT, garch_returns
 
 EXPORTED = [
@@ -34,9 +35,9 @@ def test_each_model_has_a_valid_space_and_survives_the_registry(name):
         _check_values(model, key, values)
     rows = known_rows(garch_returns(600))
     model.fit(*split_xy(rows, 1))
-    loaded = _trust.loads("test", _trust.dumps("test", {"model": model}))["model"]
+    loaded = _model_file.loads("test", _model_file.dumps("test", {"model": model}))["model"]
     assert skvar.predict_risk(loaded, rows).equals(skvar.predict_risk(model, rows))
-    assert describe(loaded) == describe(model)
+    assert full_repr(loaded) == full_repr(model)
 
 
 def test_names_forgive_case_and_punctuation_but_not_spelling():

@@ -11,7 +11,7 @@ from skvar.core._levels import confidence
 from skvar.derivatives import BookRisk, GPRPortfolioPricer
 from skvar.experiments.tracking._registry import Package, champion_uri, champion_version, register
 from skvar.experiments.tracking._store import Store, csv_bytes, open_store
-from skvar.report._book_tables import attribution
+from skvar.report._book_report import attribution
 from skvar.serving._model_file import PRICER, dumps
 
 
