@@ -118,8 +118,9 @@ class Scorer:
         )
         # The tests are quick and are not saved, so a checkpoint does not depend on their form.
         tested = walked if "error" in walked else self.workers.run(partial(_test, split, walked))
-        texts = list(dict.fromkeys(tuned.warnings + walked["warnings"] + tested["warnings"]))
-        return replace(tuned, **tested | {"warnings": texts})
+        texts = tuned.warnings + walked["warnings"] + tested["warnings"]
+        fields: dict[str, Any] = {**tested, "warnings": list(dict.fromkeys(texts))}
+        return replace(tuned, **fields)
 
     def _digest(self, model: Any, *arguments: Any) -> str:
         code = [_source(part.__class__) for part in parts(model)]
