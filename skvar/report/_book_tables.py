@@ -1,1 +1,0 @@
-from skvar.report._book_report import attribution  # noqa: F401  # SHIM
