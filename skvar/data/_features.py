@@ -14,6 +14,7 @@ from skvar.core._memory import MemoryMixin
 from skvar.core._rows import Rows, read_rows
 from skvar.core._sklearn import COUNT, check_feature_names_in
 from skvar.core._smoothing import ewma, memory_of
+from skvar.core._stored import Stored
 from skvar.core._typing import Floats
 
 _TRANSFORMS: dict[str, Callable[[Floats], Floats]] = {
@@ -24,7 +25,7 @@ _TRANSFORMS: dict[str, Callable[[Floats], Floats]] = {
 }
 
 
-class LagFeatures(MemoryMixin, TransformerMixin, BaseEstimator):
+class LagFeatures(Stored, MemoryMixin, TransformerMixin, BaseEstimator):
     """Describe each close by the returns up to it.
 
     The first output column is always the latest return, so any model can follow this step. No row
