@@ -11,8 +11,10 @@ from scipy import optimize, special
 from skvar.core._typing import Floats, Ints
 from skvar.evaluation._inputs import Sample, Untestable
 from skvar.evaluation._monte_carlo import random_hits, shuffled_hits, two_sided_pvalue, upper_pvalue
-from skvar.evaluation._result import Test, TestResult
+from skvar.evaluation._result import Suite, TestResult
 from skvar.evaluation._var_tests import LAGS
+
+TESTS = Suite()
 
 _MIN_DAYS = 20
 
@@ -22,6 +24,7 @@ def _violations(sample: Sample) -> Floats:
     return np.maximum(1 - sample.pit / sample.quantile, 0)
 
 
+@TESTS.add("Du-Escanciano", "The depth of the tail fits.")
 def du_escanciano(sample: Sample) -> TestResult:
     """Du and Escanciano (2017): the mean cumulative violation, which should be quantile / 2."""
     level, observed = sample.quantile, _violations(sample).mean()
@@ -48,6 +51,7 @@ def _box_pierce(hits: Ints, depths: Floats, sample: Sample) -> Floats:
     return days * total
 
 
+@TESTS.add("Du-Escanciano conditional", "No sign that tail outcomes follow one another.")
 def du_escanciano_conditional(sample: Sample) -> TestResult:
     """Du and Escanciano (2017): are cumulative violations autocorrelated, at four lags?"""
     violations = _violations(sample)
@@ -63,6 +67,7 @@ def du_escanciano_conditional(sample: Sample) -> TestResult:
     return TestResult(observed, pvalue, "simulated", verdict, special.chdtrc(LAGS, observed))
 
 
+@TESTS.add("Berkowitz", "The whole forecast distribution fits.")
 def berkowitz(sample: Sample) -> TestResult:
     """Berkowitz (2001): the exact likelihood ratio of a Gaussian AR(1) to standard white noise."""
     if ((sample.pit == 0) | (sample.pit == 1)).any():
@@ -83,14 +88,3 @@ def berkowitz(sample: Sample) -> TestResult:
     pvalue = special.chdtrc(3, observed)
     verdict = "The forecast distribution has the wrong centre or width, or ignores a trend."
     return TestResult(observed, pvalue, "asymptotic", verdict, pvalue)
-
-
-TESTS = {
-    "du_escanciano": Test("Du-Escanciano", du_escanciano, "The depth of the tail fits."),
-    "du_escanciano_conditional": Test(
-        "Du-Escanciano conditional",
-        du_escanciano_conditional,
-        "No sign that tail outcomes follow one another.",
-    ),
-    "berkowitz": Test("Berkowitz", berkowitz, "The whole forecast distribution fits."),
-}

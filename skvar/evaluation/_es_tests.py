@@ -20,7 +20,9 @@ from skvar.evaluation._monte_carlo import (
     shuffled_hits,
     upper_pvalue,
 )
-from skvar.evaluation._result import Test, TestResult
+from skvar.evaluation._result import Suite, TestResult
+
+TESTS = Suite()
 
 # VaR and ES fix the chance and the mean of an excess, but not its distribution. So we simulate two
 # generalised Pareto tails, one thinner than the normal and one like t(3.3), and keep the larger p.
@@ -59,6 +61,7 @@ def _simulated_test(
     return observed, max(upper_pvalue(observed, values) for values in simulated)
 
 
+@TESTS.add("Acerbi-Székely", "No sign that ES understates the tail.")
 def acerbi_szekely(sample: Sample) -> TestResult:
     """Z2 of Acerbi and Székely (2014): 0 for a correct model, negative if risk is understated."""
     _require_positive_es(sample)
@@ -73,6 +76,7 @@ def acerbi_szekely(sample: Sample) -> TestResult:
     return TestResult(-observed, pvalue, "simulated", verdict)
 
 
+@TESTS.add("McNeil-Frey", "No sign that losses beyond VaR outrun ES.")
 def mcneil_frey(sample: Sample) -> TestResult:
     """McNeil and Frey (2000): the t statistic of (loss - ES) / ES on exception days, one-sided."""
     _require_positive_es(sample)
@@ -92,6 +96,7 @@ def mcneil_frey(sample: Sample) -> TestResult:
     return TestResult(observed, pvalue, "simulated", verdict, special.ndtr(-observed))
 
 
+@TESTS.add("Nolde-Ziegel", "No sign that VaR or ES is off on average.")
 def nolde_ziegel(sample: Sample) -> TestResult:
     """The simple calibration test of Nolde and Ziegel (2017): a Wald test of VaR and ES at once."""
     days, level = sample.days, sample.quantile
@@ -152,6 +157,7 @@ def _wald(x: Floats, y: Floats, sample: Sample, steps: int) -> tuple[Floats, Flo
     return sample.days * distance / np.maximum(variance, 1e-20), intercept + mean
 
 
+@TESTS.add("Bayer-Dimitriadis", "No sign that ES is biased or mis-scaled.")
 def bayer_dimitriadis(sample: Sample) -> TestResult:
     """The strict ES regression test of Bayer and Dimitriadis (2022).
 
@@ -223,6 +229,7 @@ def _log_wealth(sample: Sample) -> Floats:
     return np.logaddexp(gree, grel) - math.log(2)
 
 
+@TESTS.add("E-backtest", "Betting against ES won no more than luck would.")
 def e_backtest(sample: Sample) -> TestResult:
     """The e-backtest of Wang, Wang and Ziegel (2022): a daily bet against the ES forecasts.
 
@@ -232,16 +239,3 @@ def e_backtest(sample: Sample) -> TestResult:
     peak = math.exp(min(_log_wealth(sample).max(), 700))
     verdict = "ES understated the tail: betting against it paid off."
     return TestResult(peak, min(1.0, 1 / peak), "anytime-valid", verdict)
-
-
-TESTS = {
-    "acerbi_szekely": Test(
-        "Acerbi-Székely", acerbi_szekely, "No sign that ES understates the tail."
-    ),
-    "mcneil_frey": Test("McNeil-Frey", mcneil_frey, "No sign that losses beyond VaR outrun ES."),
-    "nolde_ziegel": Test("Nolde-Ziegel", nolde_ziegel, "No sign that VaR or ES is off on average."),
-    "bayer_dimitriadis": Test(
-        "Bayer-Dimitriadis", bayer_dimitriadis, "No sign that ES is biased or mis-scaled."
-    ),
-    "e_backtest": Test("E-backtest", e_backtest, "Betting against ES won no more than luck would."),
-}

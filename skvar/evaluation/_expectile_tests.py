@@ -8,7 +8,9 @@ from scipy import special, stats
 from skvar.core._typing import Floats
 from skvar.evaluation._inputs import Sample, Untestable
 from skvar.evaluation._monte_carlo import two_sided_pvalue
-from skvar.evaluation._result import Test, TestResult
+from skvar.evaluation._result import Suite, TestResult
+
+TESTS = Suite()
 
 # Outcomes are simulated as nearly normal and as very heavy-tailed, and the larger p is kept.
 _DEGREES_OF_FREEDOM = (100, 3)
@@ -30,6 +32,7 @@ def _binned_null(dof: int, level: float) -> tuple[Floats, Floats]:
     return _identification(outcomes, expectile, level), chances / chances.sum()
 
 
+@TESTS.add("Expectile calibration", "No sign that the expectile is off on average.")
 def expectile_calibration(sample: Sample) -> TestResult:
     """The simple calibration test of Nolde and Ziegel (2017), as a signed statistic."""
     values = _identification(-sample.loss, sample.expectile, sample.expectile_level)
@@ -43,12 +46,3 @@ def expectile_calibration(sample: Sample) -> TestResult:
         pvalue = max(pvalue, two_sided_pvalue(observed, counts @ bins / np.sqrt(counts @ bins**2)))
     verdict = f"The forecasts lie {'below' if observed > 0 else 'above'} the true expectile."
     return TestResult(observed, pvalue, "simulated", verdict, 2 * special.ndtr(-abs(observed)))
-
-
-TESTS = {
-    "expectile_calibration": Test(
-        "Expectile calibration",
-        expectile_calibration,
-        "No sign that the expectile is off on average.",
-    ),
-}

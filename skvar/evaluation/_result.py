@@ -44,6 +44,14 @@ class Test(NamedTuple):
     if_passed: str
 
 
+class Suite(dict[str, Test]):
+    """Tests by the name of their function, which is also their row in the table."""
+
+    def add(self, title: str, if_passed: str) -> Callable[[Callable[[Sample], TestResult]], Test]:
+        """A decorator that makes a function the next test of this suite."""
+        return lambda run: self.setdefault(run.__name__, Test(title, run, if_passed))
+
+
 def pvalue_text(pvalue: float) -> str:
     if math.isnan(pvalue):
         return "-"

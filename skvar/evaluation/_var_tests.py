@@ -17,7 +17,9 @@ from skvar.evaluation._monte_carlo import (
     shuffled_hits,
     upper_pvalue,
 )
-from skvar.evaluation._result import Test, TestResult
+from skvar.evaluation._result import Suite, TestResult
+
+TESTS = Suite()
 
 LAGS = 4
 _MAX_WEIBULL_SHAPE = 10.0
@@ -36,6 +38,7 @@ def _count_verdict(sample: Sample) -> str:
     return "Too few exceptions: VaR is too high."
 
 
+@TESTS.add("Kupiec", "The number of exceptions fits the level.")
 def kupiec(sample: Sample) -> TestResult:
     """Kupiec's (1995) proportion of failures."""
     counts = np.arange(sample.days + 1)
@@ -47,6 +50,7 @@ def kupiec(sample: Sample) -> TestResult:
     )
 
 
+@TESTS.add("Exact binomial", "The number of exceptions fits the level.")
 def binomial(sample: Sample) -> TestResult:
     """The two-sided exact binomial test. The statistic is the count."""
     count = len(sample.hits)
@@ -54,6 +58,7 @@ def binomial(sample: Sample) -> TestResult:
     return TestResult(count, pvalue, "exact", _count_verdict(sample))
 
 
+@TESTS.add("Time until first failure", "The wait for the first exception is ordinary.")
 def first_failure(sample: Sample) -> TestResult:
     """Kupiec's (1995) time until first failure, which is geometric for a correct model."""
     if not len(sample.hits):
@@ -98,6 +103,7 @@ def _log_splits(total: int, parts: Ints) -> Floats:
     return special.gammaln(total) - special.gammaln(parts) - special.gammaln(total - parts + 1)
 
 
+@TESTS.add("Christoffersen independence", "No sign that one exception brings another.")
 def independence(sample: Sample) -> TestResult:
     """Christoffersen (1998). The p-value is exact, given the number of exceptions."""
     days = sample.days
@@ -121,6 +127,7 @@ def independence(sample: Sample) -> TestResult:
     return TestResult(observed, pvalue, "exact", verdict, special.chdtrc(1, observed))
 
 
+@TESTS.add("Conditional coverage", "Number and order of exceptions fit, taken together.")
 def conditional_coverage(sample: Sample) -> TestResult:
     """Christoffersen (1998): the sum of Kupiec's ratio and the ratio for independence."""
 
@@ -166,8 +173,9 @@ def _dq_statistics(hits: Ints, var: Floats, quantile: float) -> Floats:
     return (moments * slopes).sum(axis=1) / (quantile * (1 - quantile))
 
 
-def dynamic_quantile(sample: Sample) -> TestResult:
-    """Engle and Manganelli (2004), out of sample: a constant, the VaR and four lagged hits."""
+@TESTS.add("Dynamic quantile", "No sign that VaR or recent exceptions foretell the next.")
+def dq(sample: Sample) -> TestResult:
+    """Engle and Manganelli's (2004) dynamic quantile test, on the VaR and four lagged hits."""
     if sample.days <= 2 * LAGS + 2:
         raise Untestable(f"its regression needs more than {2 * LAGS + 2} periods")
     var = np.concatenate([np.zeros(LAGS), z_scores(sample.var[LAGS:])])
@@ -201,6 +209,7 @@ def _weibull_fits(hits: Ints, days: int) -> tuple[Floats, Floats]:
     return np.maximum(2 * (hits.shape[1] - 1) * gain, 0.0), previous
 
 
+@TESTS.add("Duration", "The waits between exceptions look random.")
 def duration(sample: Sample) -> TestResult:
     """Christoffersen and Pelletier (2004): are the waits between exceptions memoryless?"""
     count = sample.require_two_exceptions()
@@ -211,27 +220,3 @@ def duration(sample: Sample) -> TestResult:
     pvalue = upper_pvalue(observed, _weibull_fits(shuffled, sample.days)[0])
     verdict = "Exceptions come in bursts." if shape < 1 else "Exceptions are too evenly spaced."
     return TestResult(observed, pvalue, "simulated", verdict, special.chdtrc(1, observed))
-
-
-_COUNT_FITS = "The number of exceptions fits the level."
-TESTS = {
-    "kupiec": Test("Kupiec", kupiec, _COUNT_FITS),
-    "binomial": Test("Exact binomial", binomial, _COUNT_FITS),
-    "first_failure": Test(
-        "Time until first failure", first_failure, "The wait for the first exception is ordinary."
-    ),
-    "independence": Test(
-        "Christoffersen independence", independence, "No sign that one exception brings another."
-    ),
-    "conditional_coverage": Test(
-        "Conditional coverage",
-        conditional_coverage,
-        "Number and order of exceptions fit, taken together.",
-    ),
-    "dq": Test(
-        "Dynamic quantile",
-        dynamic_quantile,
-        "No sign that VaR or recent exceptions foretell the next.",
-    ),
-    "duration": Test("Duration", duration, "The waits between exceptions look random."),
-}
