@@ -1,2 +1,0 @@
-# ruff: noqa: F401  # SHIM
-from skvar.data._read import LoadedReturns, load_each, load_returns
