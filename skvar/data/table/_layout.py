@@ -325,7 +325,7 @@ def _qualified(names: list[str], row: list[str], vocabulary: Vocabulary) -> list
     if not repeated and not (fields and normalise(row[0]) in vocabulary.keys):
         return names
     # A merged cell holds its label in its first column only.
-    labels: list[str] = list(accumulate(row, lambda left, cell: cell or left))
+    labels = list(accumulate(row[1:], lambda left, cell: cell or left, initial=row[0]))
     if not any(row[1:]) or (
         repeated and len(set(zip(names, labels, strict=True))) == len(set(names))
     ):
