@@ -99,7 +99,7 @@ class Study(_Section):
     Parameters
     ----------
     name : str, optional
-        Of the experiment and the registered model. By default it is made from the data.
+        The name of the experiment and the registered model. By default it is made from the data.
     data : dict, optional
         `files`, `columns`, `weights`, `kind`, `exog`, `each` and the fields of `ReadOptions`.
         Without it or returns of your own, the study uses the S&P 500 sample.
@@ -118,8 +118,9 @@ class Study(_Section):
     splits : dict, optional
         `backtest` (the share of the days), `folds`, `refit_every` and `window`.
     seed : int
+        The seed of the search, and of every model's `random_state`.
     value : float, optional
-        Of the position, to report money.
+        The value of the position, to report VaR and ES in money.
 
     Examples
     --------
@@ -235,8 +236,14 @@ def read_study(path: str | os.PathLike[str], **overrides: Any) -> Study:
     Parameters
     ----------
     path : path
+        A TOML file.
     **overrides
-        Settings that replace the file's; those in `data` and `splits` one by one.
+        Settings that replace the file's. In `data` and `splits`, only the keys given are replaced.
+
+    Returns
+    -------
+    Study
+        The checked settings.
     """
     raw = Path(path).read_bytes()
     try:
