@@ -138,6 +138,3 @@ def returns_frame(returns: Any, fitted: Any = None) -> pd.DataFrame:
     if getattr(returns, "name", None) is None and len(names) == frame.shape[1]:
         frame.columns = names
     return frame
-
-
-as_frame = returns_frame  # SHIM

@@ -9,7 +9,7 @@ import pandas as pd
 from skvar.core._checks import check_choice, check_count, check_finite, check_sample, row_label
 from skvar.core._exceptions import warn_of_data
 from skvar.core._guards import forward_sums
-from skvar.core._rows import as_frame, dates_of
+from skvar.core._rows import dates_of, returns_frame
 from skvar.core._typing import Floats
 from skvar.data._exog import join_exog
 
@@ -48,7 +48,7 @@ def to_returns(prices: Any, kind: str = "simple") -> Any:
     array([ 0.25, -0.2 ])
     """
     check_choice(kind, "kind", ("simple", "log", "diff"))
-    frame = as_frame(prices)
+    frame = returns_frame(prices)
     dates_of(frame.index, "prices")
     values = _numbers(frame, "prices")
     complete = ~np.isnan(values).any(axis=1)
@@ -81,7 +81,7 @@ def to_returns(prices: Any, kind: str = "simple") -> Any:
 
 def weighted_assets(returns: Any, weights: Any) -> tuple[pd.DataFrame, Floats]:
     """The checked returns of the assets that have a weight, and those weights in their order."""
-    frame = as_frame(returns)
+    frame = returns_frame(returns)
     if isinstance(weights, Mapping | pd.Series):
         named = pd.Series(weights)
         if named.index.has_duplicates or frame.columns.has_duplicates:
@@ -130,7 +130,7 @@ def portfolio_returns(returns: Any, weights: Any) -> pd.Series:
 
 def known_rows(returns: Any, weights: Any = None, exog: Any = None) -> pd.DataFrame:
     """What is known at each close: the return, then the exogenous columns."""
-    frame = as_frame(returns if weights is None else portfolio_returns(returns, weights))
+    frame = returns_frame(returns if weights is None else portfolio_returns(returns, weights))
     if frame.shape[1] != 1:
         raise ValueError(
             f"returns has {frame.shape[1]} columns. Several assets need weights; "
@@ -143,7 +143,7 @@ def known_rows(returns: Any, weights: Any = None, exog: Any = None) -> pd.DataFr
         _warn_if_prices(values[:, 0])
     if exog is None:
         return pd.DataFrame(values, index=frame.index, columns=frame.columns)
-    extra = as_frame(exog)
+    extra = returns_frame(exog)
     extra = pd.DataFrame(_numbers(extra, "exog"), index=extra.index, columns=extra.columns)
     extra = join_exog(extra, frame.index, dates)
     first = frame.columns[0] if isinstance(frame.columns[0], str) else "return"

@@ -78,7 +78,7 @@ def confidence_intervals(
     sample, level = check_sample(x), check_tail(quantile)
     side = (1 - check_quantile(confidence, "confidence")) / 2
     size = _block_size(len(sample), method, block_size)
-    check_count(n_resamples, "n_resamples", minimum=math.ceil(1 / side - 1e-9))
+    check_count(n_resamples, "n_resamples", minimum=min_sample_size(side))
     _check_tail_count(len(sample), level)
     if method == "asymptotic":
         var, es = _asymptotic(sample, level, side)
