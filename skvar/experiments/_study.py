@@ -98,6 +98,8 @@ class Study(_Section):
 
     Parameters
     ----------
+    format : int, optional
+        The version of the file format. A later one than this skvar knows is refused.
     name : str, optional
         The name of the experiment and the registered model. By default it is made from the data.
     data : dict, optional
