@@ -16,6 +16,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from skvar.core._checks import check_count, check_sample
 from skvar.core._exceptions import ExtrapolationWarning
 from skvar.core._sklearn import COUNT, StrOptions
+from skvar.core._stored import Stored
 from skvar.core._typing import Bools, Floats
 from skvar.derivatives._book import Book
 from skvar.derivatives._market import Market
@@ -28,7 +29,7 @@ _MAX_POINTS = 1000
 _MAX_GRID = 20_000
 
 
-class GPRPortfolioPricer(RegressorMixin, BaseEstimator):
+class GPRPortfolioPricer(Stored, RegressorMixin, BaseEstimator):
     """Price at a few points, learn the surface, and revalue many scenarios cheaply.
 
     It learns from one of three sources:
