@@ -151,7 +151,8 @@ def run_night(rows, **settings):
     study = skvar.experiments.read_study("study.toml", **settings)
     (outcome,) = skvar.experiments.run_study(study, progress=True).outcomes
     losses = outcome.leaderboard["pinball"].to_dict()
-    return outcome, {"version": outcome.version, **outcome.forecast, **losses}
+    risk = {name: outcome.forecast[name] for name in ("VaR", "ES")}
+    return outcome, {"version": outcome.version, **risk, **losses}
 
 
 def write_store():
