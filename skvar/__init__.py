@@ -4,7 +4,7 @@ import lazy_loader
 
 from skvar.core import _stored
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Names load on first use, so the command line starts at once. `__init__.pyi` lists them.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

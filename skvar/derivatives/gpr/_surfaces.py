@@ -176,7 +176,7 @@ class Surface:
 
     def outside(self, state: State) -> Bools:
         """Which scenarios lie outside the training range."""
-        return self.box.outside(_coordinates(state)).any(axis=0)
+        return np.asarray(self.box.outside(_coordinates(state)).any(axis=0))
 
     def why_outside(self, state: State) -> str:
         """In words, how a single scenario leaves the training range."""
@@ -292,7 +292,7 @@ class ValueModel:
         return self.box.scaled(list(X.T))
 
     def read(self, X: Floats) -> tuple[Floats, Outside]:
-        return X, {"value": self.box.outside(list(X.T)).any(axis=0)}
+        return X, {"value": np.asarray(self.box.outside(list(X.T)).any(axis=0))}
 
     def why_outside(self, X: Floats, outside: Outside, row: int) -> str:
         i = self.box.outside(list(X[row])).argmax()
