@@ -14,6 +14,8 @@ from skvar.cli._risk import add_forecast_options, print_forecast, risk_text
 from skvar.core._levels import confidence
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from skvar.experiments import Outcome, Study, StudyResult
 
 
@@ -120,7 +122,7 @@ def _print_leaderboard(outcome: "Outcome", objective: str) -> None:
                 f"{row['pinball']:#.4g}",
                 f"{row['fz0']:.3f}".replace("nan", "-"),
                 str(row["exceptions"]),
-                "passes" if row["coverage_passes"] else "FAILS",
+                _coverage(row),
                 row["status"],
                 *(risk_text(row[measure], outcome.in_money) for measure in ("VaR", "ES")),
             ]
@@ -130,14 +132,22 @@ def _print_leaderboard(outcome: "Outcome", objective: str) -> None:
     for name, cause in outcome.failures.items():
         print(printable(f"  {name} failed: {cause}"))
     print(printable(f"\nChampion: {outcome.champion}. {outcome.reason}"))
-    if not outcome.coverage_passes:
+    if not board["coverage_passes"].any():
         print("EVERY MODEL FAILS COVERAGE. Do not rely on this forecast.")
+    elif not outcome.coverage_passes:
+        print("THE CHAMPION HAS TOO FEW EXCEPTIONS: its VaR is too cautious.")
     elif board.at[outcome.champion, "status"] == "rejected":
         print(
             "THE CHAMPION'S BACKTEST IS REJECTED, though its number of exceptions passes. "
             "Read the report before you rely on this forecast."
         )
     print()
+
+
+def _coverage(row: "pd.Series") -> str:
+    if row["coverage_passes"]:
+        return "passes"
+    return f"FAILS: too {'few' if row['exceptions'] < row['expected'] else 'many'}"
 
 
 def _print_summary(result: "StudyResult") -> None:
@@ -151,7 +161,7 @@ def _print_summary(result: "StudyResult") -> None:
                 str(outcome.forecast["as_of"]),
                 str(outcome.leaderboard.at[outcome.champion, "exceptions"]),
                 f"{outcome.leaderboard.at[outcome.champion, 'expected']:.1f}",
-                "passes" if outcome.coverage_passes else "ALL FAIL",
+                _coverage(outcome.leaderboard.loc[outcome.champion]),
                 outcome.leaderboard.at[outcome.champion, "status"],
                 *(risk_text(outcome.forecast[key], outcome.in_money) for key in ("VaR", "ES")),
             ]

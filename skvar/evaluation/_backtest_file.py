@@ -9,7 +9,8 @@ from typing import Any
 from skvar.core._exceptions import DataWarning
 from skvar.data import ForecastFile, read_forecasts
 from skvar.evaluation._backtest import backtest
-from skvar.evaluation._compare import Comparison, choose_champion, compare
+from skvar.evaluation._champion import choose_champion
+from skvar.evaluation._compare import Comparison, compare
 from skvar.evaluation._result import BacktestResult
 
 
@@ -139,5 +140,5 @@ def backtest_file(path: Any, *, significance: float = 0.05, **options: Any) -> F
     for message in messages:
         warnings.warn(message, DataWarning, stacklevel=2)
     comparison = compare(rivals, quantile=level, horizon=horizon) if len(rivals) > 1 else None
-    champion, reason = choose_champion(comparison.table.index if comparison else rivals, results)
+    champion, reason = choose_champion(comparison, {name: results[name] for name in rivals})
     return FileBacktest(forecasts, results, comparison, champion, reason, messages)

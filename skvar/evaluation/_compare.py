@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any, NamedTuple
@@ -13,7 +13,6 @@ import pandas as pd
 from skvar.core._checks import check_choice, check_count, check_sample, check_tail, row_label
 from skvar.core._exceptions import SmallSampleWarning
 from skvar.evaluation._inputs import check_frames, check_horizon, check_sign, check_significance
-from skvar.evaluation._result import BacktestResult
 from skvar.metrics._losses import fz0_losses, pinball_losses
 
 _MIN_DAYS = 10
@@ -236,19 +235,6 @@ def compare(
     table["in_mcs"] = table["mcs_pvalue"] > significance
     table = table.sort_values(loss, kind="stable")
     return Comparison(table, losses, frames, baseline, loss, quantile, horizon, significance)
-
-
-def choose_champion(
-    ranked: Iterable[str], results: Mapping[str, BacktestResult]
-) -> tuple[str, str]:
-    """The best-ranked model that the backtests accept, else the best-ranked, and the reason."""
-    best, *others = ranked
-    if not others:
-        return best, ""
-    for name in (best, *others):
-        if results[name].coverage_passes and results[name].status != "rejected":
-            return name, "Lowest loss among the models that the backtests accept."
-    return best, "Lowest loss, although the backtests accept none of the models."
 
 
 def _on_common_dates(forecasts: Any) -> dict[str, pd.DataFrame]:

@@ -12,6 +12,7 @@ from skvar.evaluation._inputs import Sample
 
 # If fewer independent exceptions than this are expected, the tests miss most wrong models.
 _THIN_EVIDENCE = 5
+TOO_MANY, TOO_FEW = "too many exceptions", "too few exceptions"
 
 
 class TestResult(NamedTuple):
@@ -106,6 +107,13 @@ class BacktestResult:
         return self.tests.at["kupiec", "result"] == "pass"
 
     @property
+    def coverage(self) -> str:
+        """Kupiec's result in words: "passes", "too many exceptions" or "too few exceptions"."""
+        if self.coverage_passes:
+            return "passes"
+        return TOO_MANY if self.tests.at["kupiec", "verdict"].startswith("Too many") else TOO_FEW
+
+    @property
     def rejections(self) -> list[str]:
         """The tests that reject, the strongest evidence first."""
         rejected = self.tests[self.tests["result"] == "reject"]
@@ -158,7 +166,7 @@ class BacktestResult:
         """
         names = (
             "days exceptions expected quantile horizon significance zone multiplier "
-            "coverage_passes status pvalue verdict"
+            "coverage_passes coverage status pvalue verdict"
         )
         summary = {name: getattr(self, name) for name in names.split()}
         return summary | self.scores | {"tests": self.tests.to_dict(orient="index")}

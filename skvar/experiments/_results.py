@@ -60,7 +60,7 @@ class Outcome:
 
     @property
     def coverage_passes(self) -> bool:
-        """Whether the champion passes coverage. If not, no model did."""
+        """Whether the champion passes coverage. If not, `reason` says on which side it fails."""
         return bool(self.leaderboard.at[self.champion, "coverage_passes"])
 
     def to_dict(self) -> dict[str, Any]:

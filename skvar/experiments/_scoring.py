@@ -65,6 +65,7 @@ class CandidateResult:
             "fz0": result.scores.get("fz0", math.nan),
             "coverage_pvalue": float(result.tests.at["kupiec", "pvalue"]),
             "coverage_passes": result.coverage_passes,
+            "coverage": result.coverage,
             "zone": result.zone,
             "status": result.status,
             **self.forecast,

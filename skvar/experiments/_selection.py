@@ -1,4 +1,4 @@
-"""Model selection: the champion rule, and the champion's final fit and report."""
+"""Model selection: the leaderboard, and the champion's final fit and report."""
 
 import tempfile
 from pathlib import Path
@@ -10,7 +10,8 @@ from sklearn.base import clone
 
 from skvar.core._exceptions import is_interrupt
 from skvar.data._returns import split_xy
-from skvar.evaluation import Comparison, compare
+from skvar.evaluation import BacktestResult, Comparison, compare
+from skvar.evaluation._champion import INCUMBENT_RULE, RULE, choose_champion
 from skvar.evaluation._walk_forward import with_dates
 from skvar.experiments._scoring import CandidateResult
 from skvar.experiments._tasks import Split, Task, fingerprint
@@ -18,45 +19,6 @@ from skvar.report import ForecastDisplay, write_report
 from skvar.report._style import new_axes, png_bytes
 from skvar.serving._forecast import contributions
 from skvar.serving._forecaster import RECENT_ROWS, Forecaster, iso_dates
-
-SIGNIFICANCE = 0.05
-RULE = (
-    "The incumbent (the current champion) competes on the same days as the other models. It is "
-    "replaced only if it fails coverage (Kupiec's test at 5%) while another model passes, or if "
-    "another has a significantly lower loss (a one-sided Diebold-Mariano test at 5%, divided by "
-    "the number of challengers) and no worse a coverage result. Of the models that qualify, the "
-    "lowest loss wins. In a first run the ensemble is the incumbent. Without it, the lowest loss "
-    "among the models that pass coverage wins."
-)
-
-
-def choose(
-    losses: pd.Series, passes: pd.Series, incumbent: str | None, pvalues: pd.Series
-) -> tuple[str, str]:
-    """The champion by `RULE`, and the reason, from the models' mean losses and coverage results.
-
-    `pvalues` are two-sided, of each model's loss against that of `incumbent`.
-    """
-    ranked = losses.sort_values(kind="stable")
-    # Coverage rules a model out only if some other model passes.
-    eligible = [name for name in ranked.index if passes[name]] or list(ranked.index)
-    among = "among the models that pass coverage" if passes.any() else "of all"
-    lowest = f"{eligible[0]} has the lowest loss {among}."
-    if incumbent is None:
-        return eligible[0], f"There is no incumbent, and {lowest}"
-    if incumbent not in ranked:
-        return eligible[0], f"The incumbent, {incumbent}, could not be run, and {lowest}"
-    if incumbent not in eligible:
-        return eligible[0], f"The incumbent, {incumbent}, fails coverage, and {lowest}"
-    for name in eligible[: eligible.index(incumbent)]:
-        adjusted = pvalues[name] / 2 * (len(ranked) - 1)
-        if ranked[name] < ranked[incumbent] and adjusted <= SIGNIFICANCE:
-            return name, (
-                f"{name} beats the incumbent, {incumbent}, significantly "
-                f"(p = {adjusted:.2g}, allowing for the number of challengers)."
-            )
-    rivals = "no model that passes coverage" if passes.any() else "no model"
-    return incumbent, f"The incumbent stays: {rivals} is significantly better."
 
 
 def select_champion(
@@ -83,13 +45,12 @@ def select_champion(
     board = board.set_index("model").loc[comparison.table.index]
     board.insert(0, "rank", range(1, len(board) + 1))
     board = board.join(comparison.table[["skill", "dm_pvalue", "mcs_pvalue"]])
-    champion, reason = choose(
-        board[split.objective], board["coverage_passes"], incumbent, board["dm_pvalue"]
-    )
+    backtests = {name: result.backtest for name, result in ran.items()}
+    champion, reason = choose_champion(comparison, backtests, incumbent)
 
     forecaster = _refitted(task, split, ran[champion], floors)
     risk = forecaster.risk(split.rows).iloc[-1]
-    warnings = _backtest_warnings(ran[champion]) + _warnings_of(results)
+    warnings = _backtest_warnings(champion, backtests) + _warnings_of(results)
     if not np.allclose(risk, board.loc[champion, ["VaR", "ES"]].astype(float), 1e-6, 0):
         warnings.append(
             "The forecast is raised to that of a lower confidence, so as not to cross it."
@@ -115,12 +76,15 @@ def select_champion(
     return {"record": record, "model": forecaster, "files": files}
 
 
-def _backtest_warnings(champion: CandidateResult) -> list[str]:
+def _backtest_warnings(champion: str, backtests: dict[str, BacktestResult]) -> list[str]:
     """The rule looks at coverage and loss alone, so other tests may reject its choice."""
-    if not champion.backtest.coverage_passes:
-        return ["EVERY MODEL FAILS COVERAGE. Do not rely on this forecast."]
-    if champion.backtest.status == "rejected":
-        return [f"The champion's backtest is rejected. {champion.backtest.verdict}"]
+    own = backtests[champion]
+    if not any(result.coverage_passes for result in backtests.values()):
+        return [f"EVERY MODEL FAILS COVERAGE. Do not rely on this forecast: it has {own.coverage}."]
+    if not own.coverage_passes:
+        return [f"The champion fails coverage with {own.coverage}: its VaR is too cautious."]
+    if own.status == "rejected":
+        return [f"The champion's backtest is rejected. {own.verdict}"]
     return []
 
 
@@ -176,7 +140,7 @@ def _report(
             title=task.name,
             champion=record["champion"],
             reason=record["reason"],
-            rule=RULE,
+            rule=f"{RULE} {INCUMBENT_RULE}",
             next_forecast=pd.Series({key: forecast[key] for key in ("VaR", "ES")}),
             as_of=forecast["as_of"],
             value=value,

@@ -13,7 +13,8 @@ from skvar.core._checks import row_label
 from skvar.core._levels import confidence
 from skvar.evaluation._backtest import TESTS, backtest
 from skvar.evaluation._backtest_file import FileBacktest
-from skvar.evaluation._compare import Comparison, choose_champion, compare
+from skvar.evaluation._champion import RULE, choose_champion
+from skvar.evaluation._compare import Comparison, compare
 from skvar.evaluation._explain import explain_exceptions
 from skvar.evaluation._inputs import check_frames, check_horizon
 from skvar.evaluation._result import BacktestResult, pvalue_text, statistic_text
@@ -75,8 +76,8 @@ def write_report(
     title : str
         The heading.
     champion : str, optional
-        The model to put first. By default the one with the lowest loss among those that the
-        backtests do not reject, or among all if they reject every one.
+        The model to put first. By default the one with the lowest loss among those that pass
+        coverage. A model with too few exceptions never loses to a significantly worse one.
     reason, rule : str
         Why this champion won, and the general rule by which it was chosen.
     next_forecast : Series or DataFrame, optional
@@ -133,7 +134,8 @@ def write_report(
         comparison = compare(forecasts, quantile=quantile, horizon=horizon)
     ranked = list(results if comparison is None else comparison.table.index)
     if champion is None:
-        champion, reason = choose_champion(ranked, results)
+        champion, reason = choose_champion(comparison, results)
+        rule = rule or (RULE if comparison else "")
     if champion not in forecasts:
         raise ValueError(f"champion must be one of {list(forecasts)}; got {champion!r}.")
     frame = forecasts[champion]
@@ -225,6 +227,7 @@ def write_backtest_report(
         data=forecasts.summary,
         champion=result.champion,
         reason=result.reason,
+        rule=RULE if result.comparison else "",
         next_forecast=forecasts.upcoming.get(result.champion),
         value=value,
         units=units,
