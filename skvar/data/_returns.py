@@ -11,6 +11,7 @@ from skvar.core._exceptions import warn_of_data
 from skvar.core._guards import forward_sums
 from skvar.core._rows import dates_of, returns_frame
 from skvar.core._typing import Floats
+from skvar.data._bars import with_bars
 from skvar.data._exog import join_exog
 
 
@@ -128,8 +129,10 @@ def portfolio_returns(returns: Any, weights: Any) -> pd.Series:
     return pd.Series(frame.to_numpy(np.float64) @ vector, index=frame.index, name="portfolio")
 
 
-def known_rows(returns: Any, weights: Any = None, exog: Any = None) -> pd.DataFrame:
-    """What is known at each close: the return, then the exogenous columns."""
+def known_rows(
+    returns: Any, weights: Any = None, exog: Any = None, bars: Any = None
+) -> pd.DataFrame:
+    """What is known at each close: the return, the exogenous columns, then the bar."""
     frame = returns_frame(returns if weights is None else portfolio_returns(returns, weights))
     if frame.shape[1] != 1:
         raise ValueError(
@@ -142,7 +145,7 @@ def known_rows(returns: Any, weights: Any = None, exog: Any = None) -> pd.DataFr
     if weights is None:
         _warn_if_prices(values[:, 0])
     if exog is None:
-        return pd.DataFrame(values, index=frame.index, columns=frame.columns)
+        return with_bars(pd.DataFrame(values, index=frame.index, columns=frame.columns), bars)
     extra = returns_frame(exog)
     extra = pd.DataFrame(_numbers(extra, "exog"), index=extra.index, columns=extra.columns)
     extra = join_exog(extra, frame.index, dates)
@@ -150,7 +153,8 @@ def known_rows(returns: Any, weights: Any = None, exog: Any = None) -> pd.DataFr
     names = [first, *(c if isinstance(c, str) else f"exog{c}" for c in extra.columns)]
     if len(set(names)) < len(names):
         raise ValueError(f"The columns of returns and exog need different names; got {names}.")
-    return pd.DataFrame(np.hstack([values, extra.to_numpy()]), index=frame.index, columns=names)
+    values = np.hstack([values, extra.to_numpy()])
+    return with_bars(pd.DataFrame(values, index=frame.index, columns=names), bars)
 
 
 def _warn_if_prices(values: Floats) -> None:
@@ -171,7 +175,7 @@ def split_xy(rows: pd.DataFrame, horizon: int) -> tuple[pd.DataFrame, pd.Series]
 
 
 def make_xy(
-    returns: Any, *, horizon: int = 1, weights: Any = None, exog: Any = None
+    returns: Any, *, horizon: int = 1, weights: Any = None, exog: Any = None, bars: Any = None
 ) -> tuple[pd.DataFrame, pd.Series]:
     """Build `X`, what is known at each close, and `y`, the sum of the next `horizon` returns.
 
@@ -186,11 +190,17 @@ def make_xy(
     exog : DataFrame, Series or array, optional
         Further columns of `X`. Dated ones join as of each date, never from a later one.
         Intraday returns get a daily column's value once its day is over.
+    bars : DataFrame, optional
+        The `open`, `high`, `low`, `close` and `volume` of the asset, as `read_bars` gives them.
+        They add the columns `bar_open`, `bar_high` and `bar_low`, each the log of that price over
+        the close, in the units and direction of the returns, and `bar_volume`. A missing or
+        impossible bar gives zeros. Bars that give away the next return, or belong to other
+        returns, are left out with a warning.
 
     Returns
     -------
     X : DataFrame
-        The return up to each close, then the exogenous columns.
+        The return up to each close, then the exogenous columns, then those of the bars.
     y : Series
         The outcome of each row of `X`.
 
@@ -200,4 +210,4 @@ def make_xy(
     >>> X[0].tolist(), y.tolist()
     ([1.0, 2.0], [5.0, 7.0])
     """
-    return split_xy(known_rows(returns, weights, exog), horizon)
+    return split_xy(known_rows(returns, weights, exog, bars), horizon)

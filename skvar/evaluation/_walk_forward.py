@@ -23,7 +23,13 @@ _BATCH_SIZE = 50
 
 
 def forecast(
-    model: Any, returns: Any, *, horizon: int = 1, weights: Any = None, exog: Any = None
+    model: Any,
+    returns: Any,
+    *,
+    horizon: int = 1,
+    weights: Any = None,
+    exog: Any = None,
+    bars: Any = None,
 ) -> pd.Series:
     """Fit a clone of `model` on all the returns, and forecast the next `horizon` periods.
 
@@ -39,6 +45,8 @@ def forecast(
         The portfolio's weight in each column, as in `make_xy`.
     exog : DataFrame, Series or array-like, optional
         Other columns for the model to read, as in `make_xy`.
+    bars : DataFrame, optional
+        The asset's open, high, low, close and volume, as in `make_xy`.
 
     Returns
     -------
@@ -51,7 +59,7 @@ def forecast(
     >>> float(forecast(HistoricalVaR(quantile=0.05), [0.0] * 99 + [-10.0]).ES)
     2.0
     """
-    known = known_rows(returns, weights, exog)
+    known = known_rows(returns, weights, exog, bars)
     rows = with_dates(known)
     X, y = split_xy(rows, horizon)
     fitted = _at_horizon(model, horizon).fit(X, y)
@@ -67,6 +75,7 @@ def walk_forward(
     horizon: int = 1,
     weights: Any = None,
     exog: Any = None,
+    bars: Any = None,
     min_train: int = 1000,
     window: int | None = None,
     refit_every: int = 20,
@@ -89,6 +98,8 @@ def walk_forward(
         The portfolio's weight in each column, as in `make_xy`.
     exog : DataFrame, Series or array-like, optional
         Other columns for the model to read, as in `make_xy`.
+    bars : DataFrame, optional
+        The asset's open, high, low, close and volume, as in `make_xy`.
     min_train : int
         How many returns are known at the first forecast.
     window : int or None
@@ -114,7 +125,7 @@ def walk_forward(
     5       3.0  1.0  4.2
     """
     model = _at_horizon(model, horizon)
-    known = known_rows(returns, weights, exog)
+    known = known_rows(returns, weights, exog, bars)
     _check_lengths(len(known), horizon, min_train, window)
     X, y = split_xy(with_dates(known), horizon)
     if window is None:
