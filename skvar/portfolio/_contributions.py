@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skvar.core._checks import check_choice, check_count, check_tail
+from skvar.core._checks import check_choice, check_count, check_quantile, check_tail
 from skvar.core._guards import warn_if_too_few
+from skvar.core._rows import dates_of
 from skvar.core._typing import Floats
 from skvar.data._returns import weighted_assets
 from skvar.measures._distributions import normal_tail
-from skvar.measures._sample import sample_tail
 from skvar.portfolio._covariance import covariance_of, drift_of
+from skvar.portfolio._scenarios import at_todays_volatility, tail_weights
 
 
 def risk_contributions(
@@ -25,7 +26,7 @@ def risk_contributions(
     covariance: Any = "sample",
     mean: str = "zero",
     decay: float = 0.94,
-    neighbors: int = 0,
+    neighbors: int | None = None,
 ) -> pd.DataFrame:
     """Each asset's marginal and component VaR and ES.
 
@@ -40,22 +41,23 @@ def risk_contributions(
         By name or by position, as fractions or as money. Shorts are negative.
     quantile : float, default=0.01
         The tail probability.
-    method : {"historical", "parametric"}, default="historical"
+    method : {"historical", "filtered", "parametric"}, default="historical"
         `"historical"` splits the `value_at_risk` and `expected_shortfall` of the portfolio's
-        returns; scenarios tied at the VaR count equally. `"parametric"` splits the result of
+        returns; scenarios tied at the VaR count equally. `"filtered"` first rescales each asset's
+        returns from the volatility of their day to today's. `"parametric"` splits the result of
         `variance_covariance`.
     horizon : int, default=1
         Periods ahead, by the square root of time, as in `HistoricalVaR` and `ParametricVaR`.
-    covariance : {"sample", "ledoit_wolf", "ewma"}, DataFrame or array, default="sample"
+    covariance : {"sample", "ledoit_wolf", "ewma", "dcc"}, DataFrame or array, default="sample"
         For `"parametric"`, as in `variance_covariance`.
     mean : {"zero", "estimated"}, default="zero"
         For `"parametric"`, as in `variance_covariance`.
     decay : float, default=0.94
-        For `"parametric"`, as in `variance_covariance`.
-    neighbors : int, default=0
-        For `"historical"`. The split of VaR comes from one scenario, so it is noisy. This smooths
-        it with up to this many of the next worse and next better scenarios. The components still
-        sum to the VaR.
+        For `"filtered"` and `covariance="ewma"`, the weight of each row relative to the next.
+    neighbors : int, optional
+        The split of VaR comes from one scenario, so it is noisy. This smooths it with up to this
+        many of the next worse and next better scenarios. The components still sum to the VaR.
+        By default `"historical"` uses none, and `"filtered"` chooses them from the tail's size.
 
     Returns
     -------
@@ -68,6 +70,8 @@ def risk_contributions(
            Journal of Risk, 5(2), 1-18.
     .. [2] Tasche, D. (2002). Expected shortfall and beyond. Journal of Banking & Finance, 26(7),
            1519-1533.
+    .. [3] Hull, J. and White, A. (1998). Incorporating volatility updating into the historical
+           simulation method for value-at-risk. Journal of Risk, 1(1), 5-19.
 
     Examples
     --------
@@ -78,21 +82,28 @@ def risk_contributions(
     B           0.0
     """
     level = check_tail(quantile)
-    check_choice(method, "method", ("historical", "parametric"))
+    check_choice(method, "method", ("historical", "filtered", "parametric"))
     check_count(horizon, "horizon")
-    check_count(neighbors, "neighbors", minimum=0)
+    if neighbors is not None:
+        check_count(neighbors, "neighbors", minimum=0)
     frame, vector = weighted_assets(returns, weights)
     if method == "parametric":
         if neighbors:
-            raise ValueError('neighbors applies to method="historical" only.')
+            raise ValueError('neighbors applies to method="historical" and "filtered" only.')
         matrix, drift = covariance_of(frame, covariance, decay), drift_of(frame, mean)
         var, es = _normal_marginals(matrix, drift, vector, level, horizon)
     else:
         if not (isinstance(covariance, str) and (covariance, mean) == ("sample", "zero")):
             raise ValueError('covariance and mean apply to method="parametric" only.')
         warn_if_too_few(len(frame), level)
-        marginals = _scenario_marginals(frame.to_numpy(np.float64), vector, level, neighbors)
-        var, es = math.sqrt(horizon) * np.array(marginals)
+        scenarios = frame.to_numpy(np.float64)
+        if method == "filtered":
+            dates_of(frame.index, "returns")
+            scenarios = at_todays_volatility(scenarios, check_quantile(decay, "decay"))
+        else:
+            neighbors = neighbors or 0
+        shares = tail_weights(scenarios @ vector, level, neighbors)
+        var, es = -math.sqrt(horizon) * shares @ scenarios
     columns = {
         "weight": vector,
         "marginal_VaR": var,
@@ -112,24 +123,3 @@ def _normal_marginals(
     slope = exposure * math.sqrt(horizon / variance) if variance > 0 else 0.0 * exposure
     bound, tail_mean = normal_tail(quantile)
     return -horizon * drift - bound * slope, -horizon * drift - tail_mean * slope
-
-
-def _scenario_marginals(
-    scenarios: Floats, weights: Floats, quantile: float, neighbors: int
-) -> tuple[Floats, Floats]:
-    total = scenarios @ weights
-    bound = sample_tail(total, quantile)[0]
-    at_bound = scenarios[total == bound].mean(axis=0)
-    beyond = scenarios[total < bound]
-    tail_mean = at_bound + (beyond - at_bound).sum(axis=0) / (len(total) * quantile)
-    reach = min(neighbors, len(beyond))
-    if reach:
-        ordered = np.sort(total)
-        low, high = ordered[len(beyond) - reach], ordered[: len(beyond) + reach + 1][-1]
-        near = (total >= low) & (total <= high)
-        # Regress each asset on the portfolio near the VaR. The fitted values sum to the VaR.
-        centre, offset = total[near].mean(), total[near] - total[near].mean()
-        local = scenarios[near].mean(axis=0)
-        comovement = offset @ (scenarios[near] - local)
-        at_bound = local + (bound - centre) * comovement / (offset @ offset)
-    return -at_bound, -tail_mean

@@ -7,10 +7,14 @@ import pandas as pd
 
 from skvar.core._checks import check_choice, check_finite, check_quantile
 from skvar.core._rows import dates_of, returns_frame
-from skvar.core._typing import Floats
+from skvar.core._typing import Bools, Floats
 from skvar.data._returns import weighted_assets
+from skvar.solvers._dcc import DccFit, fit_dcc
 
-METHODS = ("sample", "ledoit_wolf", "ewma")
+METHODS = ("sample", "ledoit_wolf", "ewma", "dcc")
+# Volatilities within this factor of the median are alike enough to be shrunk towards each other.
+_ALIKE = 2.0
+_MIN_DCC_ROWS = 100
 
 
 def estimate_covariance(
@@ -22,23 +26,31 @@ def estimate_covariance(
     ----------
     returns : DataFrame or array
         Oldest row first, one column for each asset. Every row is used.
-    method : {"sample", "ledoit_wolf", "ewma"}, default="sample"
+    method : {"sample", "ledoit_wolf", "ewma", "dcc"}, default="sample"
         `"sample"` divides by n - 1. `"ledoit_wolf"` shrinks towards a multiple of the identity
-        (Ledoit and Wolf, 2004), which suits many assets quoted in like units. `"ewma"` is
-        RiskMetrics' forecast for the period after the last row: zero mean, weights that sum to one.
+        (Ledoit and Wolf, 2004). An asset with under half or over twice the median volatility, such
+        as cash, is shrunk on its own scale. The other two are forecasts for the period after the
+        last row. `"ewma"` is RiskMetrics': zero mean, and weights that sum to one. `"dcc"` has a
+        GARCH(1,1) for each asset, and dynamic correlations (Engle, 2002).
     decay : float, default=0.94
         For `"ewma"`, the weight of each row relative to the next.
 
     Returns
     -------
     DataFrame
-        The matrix, with a row and a column for each asset.
+        The matrix, with a row and a column for each asset. For `"dcc"`, `attrs` holds `a` and `b`:
+        the weights of the latest shocks and of the latest correlations.
 
     References
     ----------
     .. [1] Ledoit, O. and Wolf, M. (2004). A well-conditioned estimator for large-dimensional
            covariance matrices. Journal of Multivariate Analysis, 88(2), 365-411.
     .. [2] J.P. Morgan and Reuters (1996). RiskMetrics: Technical Document, 4th edition.
+    .. [3] Engle, R. F. (2002). Dynamic conditional correlation. Journal of Business & Economic
+           Statistics, 20(3), 339-350.
+    .. [4] Pakel, C., Shephard, N., Sheppard, K. and Engle, R. F. (2021). Fitting vast dimensional
+           time-varying covariance models. Journal of Business & Economic Statistics, 39(3),
+           652-668.
 
     Examples
     --------
@@ -48,8 +60,12 @@ def estimate_covariance(
     """
     frame = returns_frame(returns)
     frame = weighted_assets(frame, np.ones(frame.shape[1]))[0]
-    matrix = covariance_of(frame, check_choice(method, "method", METHODS), decay)
-    return pd.DataFrame(matrix, index=frame.columns, columns=frame.columns)
+    if check_choice(method, "method", METHODS) != "dcc":
+        return pd.DataFrame(covariance_of(frame, method, decay), frame.columns, frame.columns)
+    fit = _dcc(frame)
+    matrix = pd.DataFrame(fit.covariance, frame.columns, frame.columns)
+    matrix.attrs = {"a": fit.a, "b": fit.b}
+    return matrix
 
 
 def covariance_of(frame: pd.DataFrame, covariance: Any, decay: float) -> Floats:
@@ -69,10 +85,42 @@ def covariance_of(frame: pd.DataFrame, covariance: Any, decay: float) -> Floats:
         scaled = values[recent] * np.sqrt(weights[recent] / weights.sum())[:, None]
         return scaled.T @ scaled
     if covariance == "ledoit_wolf":
-        from sklearn.covariance import LedoitWolf
-
-        return LedoitWolf(store_precision=False).fit(values).covariance_
+        return _ledoit_wolf(values)
+    if covariance == "dcc":
+        return _dcc(frame).covariance
     return np.atleast_2d(np.cov(values, rowvar=False))
+
+
+def _moves(values: Floats) -> Bools:
+    """Which columns vary by more than rounding. Cash does not, even if it earns interest."""
+    return np.ptp(values, axis=0) > 1e-9 * np.abs(values).max(axis=0)
+
+
+def _ledoit_wolf(values: Floats) -> Floats:
+    from sklearn.covariance import LedoitWolf
+
+    matrix, moves = np.zeros((values.shape[1],) * 2), _moves(values)
+    if moves.any():
+        # Shrinking pulls all variances together, which would give a money fund the risk of stocks.
+        volatility = values[:, moves].std(axis=0)
+        ratio = volatility / np.quantile(volatility, 0.5, method="higher")
+        scale = np.where((ratio > 1 / _ALIKE) & (ratio < _ALIKE), 1.0, ratio)
+        shrunk = LedoitWolf(store_precision=False).fit(values[:, moves] / scale).covariance_
+        matrix[np.ix_(moves, moves)] = shrunk * np.outer(scale, scale)
+    return matrix
+
+
+def _dcc(frame: pd.DataFrame) -> DccFit:
+    dates_of(frame.index, "returns")
+    if len(frame) < _MIN_DCC_ROWS:
+        raise ValueError(
+            f'"dcc" needs at least {_MIN_DCC_ROWS} rows of returns; got {len(frame)}. Use "ewma".'
+        )
+    values = frame.to_numpy(np.float64)
+    matrix, moves = np.zeros((values.shape[1],) * 2), _moves(values)
+    fit = fit_dcc(values[:, moves])
+    matrix[np.ix_(moves, moves)] = fit.covariance
+    return fit._replace(covariance=matrix)
 
 
 def drift_of(frame: pd.DataFrame, mean: str) -> Floats:

@@ -38,7 +38,7 @@ def variance_covariance(
         The tail probability.
     horizon : int, default=1
         Periods ahead, by the square root of time.
-    covariance : {"sample", "ledoit_wolf", "ewma"}, DataFrame or array, default="sample"
+    covariance : {"sample", "ledoit_wolf", "ewma", "dcc"}, DataFrame or array, default="sample"
         A method of `estimate_covariance`, or the matrix for one period.
     mean : {"zero", "estimated"}, default="zero"
         Whether the expected returns are 0 or the sample means.
@@ -102,7 +102,7 @@ def monte_carlo(
         The tail probability: 0.01 for 99% VaR.
     horizon : int, default=1
         Periods ahead.
-    covariance : {"sample", "ledoit_wolf", "ewma"}, DataFrame or array, default="sample"
+    covariance : {"sample", "ledoit_wolf", "ewma", "dcc"}, DataFrame or array, default="sample"
         A method of `estimate_covariance`, or the matrix for one period.
     mean : {"zero", "estimated"}, default="zero"
         Whether the expected returns are 0 or the sample means.

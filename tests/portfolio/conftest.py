@@ -13,3 +13,11 @@ def assets():
 @pytest.fixture
 def weights():
     return np.array([0.7, 0.6, -0.3])
+
+
+@pytest.fixture
+def tripled():
+    """Two independent assets. B's volatility tripled 20 days ago, so it has 90% of the variance."""
+    values = 0.01 * np.random.default_rng(0).normal(size=(1500, 2))
+    values[-20:, 1] *= 3
+    return pd.DataFrame(values, pd.bdate_range("2015-01-01", periods=1500), ["A", "B"])

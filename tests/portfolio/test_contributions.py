@@ -7,6 +7,7 @@ from hypothesis.extra.numpy import arrays
 import skvar
 from skvar import expected_shortfall, risk_contributions, value_at_risk
 from skvar.portfolio import variance_covariance
+from skvar.portfolio._scenarios import at_todays_volatility
 
 COMPONENTS, MARGINALS = ["component_VaR", "component_ES"], ["marginal_VaR", "marginal_ES"]
 
@@ -98,3 +99,28 @@ def test_weights_by_name_and_flat_returns(assets, method):
 def test_bad_options(assets, weights, options):
     with pytest.raises(ValueError, match=next(iter(options))):
         risk_contributions(assets, weights, **options)
+
+
+def test_the_filtered_split_blames_the_asset_that_is_volatile_today(tripled):
+    table = risk_contributions(tripled, [0.5, 0.5], method="filtered")
+    shares = table.loc["B"] / table.sum()
+    assert shares[["component_VaR", "component_ES"]].tolist() == pytest.approx([0.9, 0.9], abs=0.07)
+
+
+def test_the_filtered_split_is_the_historical_one_of_rescaled_returns(assets, weights):
+    # The start of the averages is forgotten long before these rows.
+    variance = (assets**2).ewm(alpha=0.06).mean()
+    scenarios = (assets * np.sqrt(variance.iloc[-1] / variance.shift())).iloc[300:]
+    found = at_todays_volatility(assets.to_numpy())
+    np.testing.assert_allclose(found[300:], scenarios, rtol=1e-5)
+    table = risk_contributions(assets, weights, method="filtered")
+    assert table["component_VaR"].sum() == pytest.approx(value_at_risk(found @ weights))
+    assert table["component_ES"].sum() == pytest.approx(expected_shortfall(found @ weights))
+
+
+def test_the_filter_survives_cash_and_a_long_halt(assets):
+    returns = assets.assign(cash=0.0)
+    returns.iloc[300:600, 0] = 0.0
+    table = risk_contributions(returns, [1, 0, 0, 5], method="filtered")
+    assert table.at["cash", "component_ES"] == 0
+    assert table.at["A", "component_ES"] < 3 * expected_shortfall(assets["A"])
