@@ -8,6 +8,7 @@ from sklearn.exceptions import ConvergenceWarning
 from skvar.core._exceptions import (
     DataWarning,
     ExtrapolationWarning,
+    HistoryWarning,
     SkvarWarning,
     SmallSampleWarning,
     TargetWarning,
@@ -17,6 +18,7 @@ __all__ = [
     "ConvergenceWarning",
     "DataWarning",
     "ExtrapolationWarning",
+    "HistoryWarning",
     "SkvarWarning",
     "SmallSampleWarning",
     "TargetWarning",

@@ -274,13 +274,13 @@ def _check_bad_input(s: _Subject) -> None:
     if not isinstance(model, RiskEstimator):  # the other guards come with the base classes
         return
     _require_error(ValueError, "different indexes", model.fit, X[1:], y[:-1])
-    _require_error(ValueError, "ascending", model.fit, X[::-1], y[::-1])
     _require_error(
         ValueError, "NaN at 2005-01-05", model.fit, X.drop(X.index[2]).reindex(X.index), y
     )
     _require_error(TargetWarning, "look-ahead", model.fit, X, X.iloc[:, 0])
     _require_error(SmallSampleWarning, "Too few", model.fit, X[:60], y[:60])
     if isinstance(model, ReturnsEstimator):
+        _require_error(ValueError, "ascending", model.fit, X[::-1], y[::-1])
         for data in ((X * 100, y), make_xy(s.returns, horizon=2)):
             _require_error(TargetWarning, "continuation", model.fit, *data)
 

@@ -13,6 +13,7 @@ from skvar.core._checks import check_count, check_quantile, check_tail
 from skvar.core._guards import warn_if_look_ahead, warn_if_too_few, warn_unless_continuation
 from skvar.core._jit import as_kernel_array
 from skvar.core._memory import MemoryMixin
+from skvar.core._outcomes import returns_after
 from skvar.core._rows import Rows, read_rows, read_target
 from skvar.core._sklearn import COUNT, FRACTION
 from skvar.core._stored import Stored
@@ -60,7 +61,7 @@ class RiskEstimator(Stored, RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         """Check the parameters and the data."""
         check_quantile(self.quantile)
         self._validate_params()
-        rows = read_rows(self, X, reset=True)
+        rows = read_rows(self, X, reset=True, in_order=isinstance(self, MemoryMixin))
         target = read_target(self, y, rows)
         warn_if_look_ahead(rows, target)
         # n rows of X and y hold n + 1 returns.
@@ -70,7 +71,7 @@ class RiskEstimator(Stored, RegressorMixin, BaseEstimator, metaclass=ABCMeta):
     def _read(self, X: Any) -> Rows:
         if not hasattr(self, "n_features_in_"):
             raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
-        return read_rows(self, X, reset=False)
+        return read_rows(self, X, reset=False, in_order=isinstance(self, MemoryMixin))
 
     def _finite(self, forecast: Floats) -> Floats:
         if not np.isfinite(forecast).all():
@@ -157,12 +158,13 @@ class ReturnsEstimator(MemoryMixin, RiskEstimator):
     `_predict_tail(rows)`
         Returns two arrays with a value for each row: the quantile of `y`, and the mean of `y`
         below it. Both are on the scale of `y`, so a loss is negative.
-    `_returns(rows, warm_up)`
+    `_returns(rows)`
         Call it in `_predict_tail`. It gives the training returns that came before `rows`, and
-        then those of `rows`. `warm_up` is the number of past returns that the model needs.
+        then those of `rows`. It warns if rows are missing.
     """
 
     horizon: int
+    _reads_exog = False
     _parameter_constraints = {**RiskEstimator._parameter_constraints, "horizon": [COUNT]}
 
     @abstractmethod
@@ -188,21 +190,18 @@ class ReturnsEstimator(MemoryMixin, RiskEstimator):
         rows, target = self._start_fit(X, y)
         warn_unless_continuation(rows.returns, target, self.horizon)
         self._fit(rows, target)
-        self._remember(rows, columns=1)
+        self._remember(rows, self._columns_remembered(), target, self.horizon)
         return self
+
+    def _columns_remembered(self) -> int | None:
+        """How many of the first columns of `X` the model looks back on; None for all."""
+        return 1
 
     def _training_returns(self, rows: Rows, y: Floats) -> Floats:
         """Every one-period return in the training data: those of `X`, then those only in `y`."""
-        returns, horizon = rows.returns, self.horizon
-        if horizon == 1:
-            return np.append(returns, y[-1])
-        if len(y) <= horizon:
-            return returns
-        # Consecutive sums differ by the return that enters less the one that leaves.
-        entering = np.diff(y[-horizon - 1 :]) + returns[-horizon:]
-        exact = abs(entering.sum() - y[-1]) <= 1e-9 * np.abs(entering).sum()
-        return np.append(returns, entering) if exact else returns
+        later = y[-1:] if self.horizon == 1 else returns_after(rows.returns, y, self.horizon)
+        return rows.returns if later is None else np.append(rows.returns, later)
 
-    def _returns(self, rows: Rows, warm_up: int) -> Floats:
+    def _returns(self, rows: Rows, warm_up: int = 0) -> Floats:
         """The training returns that came before `rows`, and then the returns of `rows`."""
         return as_kernel_array(self._recall(rows, warm_up)[:, 0])

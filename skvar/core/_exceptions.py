@@ -11,6 +11,10 @@ class DataWarning(SkvarWarning):
     """The data look wrong, or part of them was left out."""
 
 
+class HistoryWarning(SkvarWarning):
+    """A step that looks back was given rows that are missing, out of order or of unknown place."""
+
+
 class SmallSampleWarning(SkvarWarning):
     """There are too few rows to see the requested tail."""
 

@@ -1,76 +1,269 @@
-"""The history that lets a step which looks back start warm on new rows."""
+"""The history that lets a step which looks back start warm, and placing new rows after it."""
 
 import warnings
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from skvar.core._exceptions import SkvarWarning
+from skvar.core._calendar import Calendar
+from skvar.core._checks import row_label
+from skvar.core._exceptions import HistoryWarning
+from skvar.core._frames import date_index
+from skvar.core._outcomes import breaks, returns_after, tolerance
 from skvar.core._rows import Rows
-from skvar.core._typing import Dates, Floats
+from skvar.core._typing import Dates, Floats, Ints
 
-# A pause this many typical steps long is no weekend or holiday.
-_LONG_GAP = 12
-# Undated rows replay the training data if they agree on this many non-zero rows.
-_REPLAY_ROWS = 5
+# Undated rows are looked up in the history by this many returns.
+_COMPARED = 20
+# A match counts if it is less likely than this to be chance.
+_CHANCE = 0.01
+_IS_WHOLE = ContextVar("is_whole", default=False)
+
+
+@contextmanager
+def whole_series() -> Iterator[None]:
+    """Vouch that rows are cut from the training series with none left out, whatever their dates."""
+    token = _IS_WHOLE.set(True)
+    try:
+        yield
+    finally:
+        _IS_WHOLE.reset(token)
+
+
+class _Place(NamedTuple):
+    """What precedes new rows: so many remembered rows, then so many returns known from `y`."""
+
+    remembered: int
+    skipped: int = 0
+    doubt: str | None = None
 
 
 class MemoryMixin:
     """Remembers the training rows, and puts the right ones in front of later input."""
 
-    def _remember(self, rows: Rows, columns: int | None = None) -> None:
+    # The returns after the last training row, and that row's number in an index that counts rows.
+    # None if they are unknown, as in a model that release 0.1.0 stored.
+    _next_returns: Floats | None = None
+    _last_number: int | None = None
+
+    def _remember(
+        self, rows: Rows, columns: int | None = None, y: Floats | None = None, horizon: int = 1
+    ) -> None:
+        """Keep the rows, and the later returns that their outcomes `y` reveal."""
         self.history_ = np.array(rows.values[:, :columns], order="C")
         self.history_dates_ = None if rows.dates is None else rows.dates.copy()
+        numbers = _row_numbers(rows)
+        is_counted = numbers is not None and (np.diff(numbers) == 1).all()
+        self._last_number = int(numbers[-1]) if numbers is not None and is_counted else None
+        self._next_returns = None if y is None else returns_after(rows.returns, y, horizon)
+        if y is not None and not _IS_WHOLE.get():
+            self._warn(_broken_training(rows, y, horizon))
 
-    def _recall(self, rows: Rows, warm_up: int) -> Floats:
+    def _needs_past_columns(self) -> bool:
+        """Whether a forecast depends on earlier rows through more than their returns."""
+        return self.history_.shape[1] > 1
+
+    def _recall(self, rows: Rows, warm_up: int = 0) -> Floats:
         """The remembered rows that precede `rows`, followed by `rows`.
 
-        `warm_up` is the number of rows after which older ones no longer matter much.
+        A row that only `y` told of has its return, and 0 in the other columns. `warm_up` stays
+        for subclasses: missing rows are warned of however many rows follow them.
         """
-        new = rows.values[:, : self.history_.shape[1]]
+        place, width = self._checked_place(rows), self.history_.shape[1]
+        skipped = self._skipped_rows(place, width)
+        return np.concatenate([self.history_[: place.remembered], skipped, rows.values[:, :width]])
+
+    def _recall_dates(self, rows: Rows) -> Dates | None:
+        """The date of each row that `_recall` gives; None unless all the rows had dates."""
         if rows.dates is None or self.history_dates_ is None:
-            count = 0 if _replays(new, self.history_) else len(self.history_)
-        else:
-            start = _first_date(rows.index, rows.dates, self.history_dates_)
-            count = int(np.searchsorted(self.history_dates_, start))
-            if count == len(self.history_) and len(rows) < warm_up:
-                self._warn_of_gap(self.history_dates_, start, len(rows), warm_up)
-        return np.concatenate([self.history_[:count], new])
+            return None
+        place, dates = self._place(rows), _on_clock_of(self.history_dates_, rows)
+        known = self.history_dates_[: place.remembered]
+        if place.skipped:
+            between = Calendar(known).dates_between(known[-1], dates[0], place.skipped)
+            return np.concatenate([known, between, dates])
+        return np.concatenate([known, dates])
 
-    def _warn_of_gap(
-        self, known: np.ndarray, start: np.datetime64, length: int, warm_up: int
-    ) -> None:
-        steps = np.sort(np.diff(known[-100:]))
-        if len(steps) == 0:
-            return
-        if start - known[-1] > max(_LONG_GAP * steps[len(steps) // 2], steps[-1]):
-            warnings.warn(
-                f"X starts on {start.astype('M8[D]')}, long after the training data ended on "
-                f"{known[-1].astype('M8[D]')}, and its {length} rows are too few to warm up "
-                f"{type(self).__name__}. Pass the rows in between, or at least {warm_up} rows.",
-                SkvarWarning,
-                stacklevel=5,
+    def _with_skipped(self, rows: Rows) -> Rows:
+        """`rows`, after any that lie between the training rows and them."""
+        place = self._checked_place(rows)
+        if place.skipped == 0:
+            return rows
+        values = np.concatenate([self._skipped_rows(place, rows.values.shape[1]), rows.values])
+        dates = self._recall_dates(rows)
+        if dates is None:
+            return Rows(values, None, rows.columns)
+        dates = dates[-len(values) :]
+        index, zone = pd.DatetimeIndex(dates), getattr(date_index(rows.index), "tz", None)
+        if zone is not None:
+            index = index.tz_localize(zone if _are_days(dates) else "UTC").tz_convert(zone)
+        return Rows(values, index, rows.columns, dates)
+
+    def _skipped_rows(self, place: _Place, width: int) -> Floats:
+        skipped = np.zeros((place.skipped, width))
+        if self._next_returns is not None:
+            skipped[:, 0] = self._next_returns[: place.skipped]
+        return skipped
+
+    def _checked_place(self, rows: Rows) -> _Place:
+        place = self._place(rows)
+        doubt = place.doubt or (None if _IS_WHOLE.get() else self._gap_within(rows, place))
+        if doubt is None and place.skipped and self._needs_past_columns():
+            doubt = (
+                f"Of the {place.skipped} row(s) between the training data and X, only the return "
+                "is known, and the other columns matter too. Start X with those rows."
             )
+        self._warn(doubt)
+        return place
+
+    def _warn(self, doubt: str | None) -> None:
+        if doubt is not None:
+            message = f"{type(self).__name__} looks back, so it needs every row, in order. {doubt}"
+            warnings.warn(message, HistoryWarning, stacklevel=6)
+
+    def _place(self, rows: Rows) -> _Place:
+        """Find where `rows` start: by their dates, else by their returns or row numbers."""
+        known, count = self.history_dates_, len(self.history_)
+        is_dated = rows.dates is not None and known is not None
+        if is_dated:
+            start = _on_clock_of(known, rows)[0]
+            if start <= known[-1]:
+                return _Place(int(np.searchsorted(known, start)))
+        elif (repeated := self._repeated_from(rows.returns)) is not None:
+            return _Place(repeated)
+        ahead = np.empty(0) if self._next_returns is None else self._next_returns
+        matches = _matches(ahead, rows.returns, tolerance(self.history_[-250:, 0])).tolist()
+        if _IS_WHOLE.get() and (0 in matches or len(ahead) == 0):
+            return _Place(count)
+        between = (
+            Calendar(known).missing(known[-1], start) if is_dated else self._numbers_before(rows)
+        )
+        if between in matches:
+            return _Place(count, between)
+        # Zeros agree by chance, so they give way to a count of the rows.
+        for skipped in matches:
+            if between is None or rows.returns[: len(ahead) - skipped].any():
+                return _Place(count, skipped)
+        if between is None:
+            return _Place(count, len(ahead), _UNPLACED if len(ahead) else None)
+        if between <= len(ahead):
+            return _Place(count, between)
+        doubt = (
+            f"About {between - len(ahead)} row(s) are missing between the training data and X, "
+            f"which starts at {row_label(rows.index[0])}. Pass every row since the training data."
+        )
+        return _Place(count, len(ahead), doubt)
+
+    def _numbers_before(self, rows: Rows) -> int | None:
+        """How many rows lie between the training rows and `rows`, if the index counts them."""
+        numbers = _row_numbers(rows)
+        if numbers is None or self._last_number is None or numbers[0] <= self._last_number:
+            return None
+        return int(numbers[0]) - self._last_number - 1
+
+    def _repeated_from(self, new: Floats) -> int | None:
+        """The training row from which undated returns repeat the training returns, if any."""
+        past = self.history_[:, 0]
+        known = past if self._next_returns is None else np.append(past, self._next_returns)
+        # Single precision rounds both alike, and only chance makes other returns so close.
+        starts = _matches(known, new, 1.2e-7 * abs(new[0]), tolerance(past))
+        starts = starts[starts < len(past)]
+        if len(starts) == 0:
+            return None
+        values, counts = np.unique(known, return_counts=True)
+        copies = counts[np.searchsorted(values, known)] - 1
+        # Rounded returns repeat, so even a new value may equal an old one.
+        odds = np.maximum(copies, max(np.mean(copies > 0), 1e-6)) / len(known)
+        odds[known == 0] = np.maximum(odds[known == 0], 0.5)
+        length = min(len(new), _COMPARED)
+        chances = [odds[s : s + length].prod() * (len(past) if s else 1) for s in starts]
+        return int(starts[np.argmin(chances)]) if min(chances) < _CHANCE else None
+
+    def _gap_within(self, rows: Rows, place: _Place) -> str | None:
+        """What shows that some of `rows` do not follow the row before them, if anything does."""
+        known = self.history_dates_
+        past = self.history_[place.remembered : place.remembered + len(rows), 0]
+        differs = np.abs(rows.returns[: len(past)] - past) > tolerance(self.history_[-250:, 0])
+        if rows.dates is not None and known is not None:
+            dates, replayed = _on_clock_of(known, rows), known[place.remembered :][: len(rows)]
+            apart = np.flatnonzero(dates[: len(replayed)] != replayed)
+            # Another series may have other holidays, but one that repeats these returns has not.
+            if len(apart) and not differs[: apart[0]].any():
+                return _gap_at(rows, apart[0])
+            first = max(len(replayed) - 1, 0)
+            row = Calendar(known).first_gap(dates[first:]) if len(dates) > first + 1 else None
+            return None if row is None else _gap_at(rows, first + row + 1)
+        # One changed return is a scenario. A run of them shows that the rows have slipped.
+        if differs.sum() > 1:
+            return _gap_at(rows, differs.argmax())
+        if rows.dates is not None and len(rows) > 2:
+            # The model has no dates, so the rows' own calendar has to do.
+            due = Calendar(rows.dates).due(rows.dates)
+            return _gap_at(rows, due.argmax() + 1) if due.max() > 10 + 2 * np.median(due) else None
+        numbers = _row_numbers(rows) if self._last_number is not None else None
+        if numbers is not None and (jumps := np.diff(numbers) != 1).any():
+            return _gap_at(rows, jumps.argmax() + 1)
+        return None
 
 
-def _first_date(index: Any, dates: Dates, known: Dates) -> np.datetime64:
-    """The first of `dates` on the clock of the `known` ones: local for days, UTC for moments.
+_UNPLACED = (
+    "Without dates it cannot tell whether rows are missing before X, and takes X to follow the "
+    "last return in y. Start X with that return, or use dates, also in fit. A pipeline keeps them "
+    'with set_output(transform="pandas").'
+)
+
+
+def _gap_at(rows: Rows, row: int) -> str:
+    label = row_label(int(row) if rows.index is None else rows.index[row])
+    return f"Rows of X are missing or out of order, first at {label}."
+
+
+def _broken_training(rows: Rows, y: Floats, horizon: int) -> str | None:
+    """What shows that training rows are missing or shuffled, if anything does."""
+    broken = breaks(rows.returns, y, horizon)
+    if len(broken) and rows.dates is not None:
+        # Where the dates leave no room for a row, y was only edited.
+        due = np.append(0, np.cumsum(Calendar(rows.dates).due(rows.dates)))
+        has_room = due[broken + horizon] > due[broken]
+        broken = broken if has_room.mean() > 0.9 else broken[:0]
+    if len(broken) == 0:
+        return None
+    return _gap_at(rows, broken[0] + horizon) + " Split the rows in time, as TimeSeriesSplit does."
+
+
+def _matches(known: Floats, new: Floats, first: float, rest: float | None = None) -> Ints:
+    """The positions from which `known` agrees with the start of `new`, for as long as both last.
+
+    `first` and `rest` are the differences allowed in the first return and in the later ones.
+    """
+    starts = np.flatnonzero(np.abs(known - new[0]) <= first)
+    for offset in range(1, min(len(new), len(known), _COMPARED)):
+        if len(starts) == 0:
+            break
+        errors = np.abs(known.take(starts + offset, mode="clip") - new[offset])
+        starts = starts[(errors <= (rest or first)) | (starts + offset >= len(known))]
+    return starts
+
+
+def _row_numbers(rows: Rows) -> Ints | None:
+    is_numbered = rows.dates is None and rows.index is not None and rows.index.dtype.kind in "iu"
+    return np.asarray(rows.index, dtype=np.int64) if is_numbered else None
+
+
+def _are_days(dates: Dates) -> bool:
+    return np.array_equal(dates[-2:], dates[-2:].astype("M8[D]"))
+
+
+def _on_clock_of(known: Dates, rows: Rows) -> Dates:
+    """The dates of `rows` on the clock of the `known` ones: local for days, UTC for moments.
 
     The new rows cannot tell which: a single hourly row at midnight looks like a day.
     """
-    if getattr(index, "tz", None) is None:
-        return dates[0]
-    daily = np.array_equal(known[-2:], known[-2:].astype("M8[D]"))
-    return (index[0].tz_localize(None) if daily else index[0].tz_convert(None)).to_datetime64()
-
-
-def _replays(new: Floats, history: Floats) -> bool:
-    """Whether undated rows start with the training data's own first rows."""
-    if not np.array_equal(new[0], history[0]):
-        return False
-    # Zeros agree by chance, so they alone prove nothing.
-    telling = np.flatnonzero(history.any(axis=1))[:_REPLAY_ROWS]
-    if len(telling) == 0 or len(new) <= telling[0]:
-        return False
-    count = min(len(new), telling[-1] + 1)
-    return np.array_equal(new[:count], history[:count])
+    index: Any = date_index(rows.index)
+    if index.tz is None:
+        return index.to_numpy()
+    return (index.tz_localize(None) if _are_days(known) else index.tz_convert(None)).to_numpy()

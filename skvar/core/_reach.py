@@ -9,7 +9,9 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.pipeline import Pipeline
 
 from skvar.core._base import RiskEstimator
+from skvar.core._frames import as_pandas, is_foreign
 from skvar.core._rows import returns_frame
+from skvar.core._stored import Stored
 
 
 def predict_risk(model: Any, X: Any) -> pd.DataFrame:
@@ -27,15 +29,21 @@ def predict_risk(model: Any, X: Any) -> pd.DataFrame:
     DataFrame
         `VaR` and `ES`, losses positive, for what follows each row. The last row is tomorrow's.
     """
-    if isinstance(X, pd.Series) or hasattr(model, "feature_names_in_"):
-        X = returns_frame(X, model)
-    elif np.ndim(X) == 1:
-        X = np.reshape(X, (-1, 1))
-    index = X.index if isinstance(X, pd.DataFrame) else None
+    table = as_pandas(X)
+    index = table.index if isinstance(table, pd.DataFrame | pd.Series) else None
+    # A first step that was fitted with the date among its columns needs it again.
+    names = list(getattr(model, "feature_names_in_", ()))
+    if index is None or index.name is None or index.name not in names:
+        X = table
+        if isinstance(X, pd.Series) or names:
+            X = returns_frame(X, model)
+        elif np.ndim(X) == 1:
+            X = np.reshape(X, (-1, 1))
     while not hasattr(model, "predict_risk"):
         if isinstance(model, Pipeline):
             for _, step in model.steps[:-1]:
-                X = X if step in (None, "passthrough") else step.transform(X)
+                if step not in (None, "passthrough"):
+                    X = step.transform(_relabelled(X, index, step))
             model = model.steps[-1][1]
         elif hasattr(model, "best_estimator_"):
             model = model.best_estimator_
@@ -46,10 +54,21 @@ def predict_risk(model: Any, X: Any) -> pd.DataFrame:
                 f"{type(model).__name__} gives no VaR and ES. Pass a skvar model, or a pipeline "
                 "or fitted search that ends in one."
             )
-    risk = model.predict_risk(X)
+    risk = model.predict_risk(_relabelled(X, index, model))
     if index is not None:
         risk.index = index  # a step that returns arrays loses it
     return risk
+
+
+def _relabelled(X: Any, index: pd.Index | None, step: Any) -> Any:
+    """Give one of skvar's steps the index back, if an earlier step has dropped it."""
+    if index is None or not isinstance(step, Stored):
+        return X
+    if isinstance(X, np.ndarray) or is_foreign(X) or isinstance(X, pd.DataFrame):
+        frame = returns_frame(X, step)
+        is_bare = isinstance(frame.index, pd.RangeIndex) and len(frame) == len(index)
+        return frame.set_axis(index) if is_bare else X
+    return X
 
 
 def quantile_of(model: Any) -> float:
@@ -72,6 +91,20 @@ def parts(model: Any) -> Iterator[BaseEstimator]:
     elif isinstance(model, BaseEstimator):
         yield model
         yield from parts(model.get_params(deep=False))
+
+
+def reads_exog(model: Any) -> bool:
+    """Whether a model's forecast can depend on the columns that follow the return."""
+    if isinstance(model, Pipeline):
+        # Another first step may build the first column from any of them.
+        keeps_first = all(isinstance(step, Stored) for _, step in model.steps[:-1])
+        return not keeps_first or reads_exog(model.steps[-1][1])
+    members = getattr(model, "_templates", None)
+    if members is not None:
+        return any(map(reads_exog, members()))
+    if getattr(model, "estimator", None) is not None:
+        return reads_exog(model.estimator)
+    return getattr(model, "_reads_exog", True)
 
 
 def configured(model: Any, **settings: Any) -> Any:

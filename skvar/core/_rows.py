@@ -1,6 +1,5 @@
 """Validated input: the numbers of `X` together with their dates."""
 
-import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,11 +7,12 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_array, column_or_1d, validate_data
 
-from skvar.core._checks import check_finite, row_label
+from skvar.core._bars import with_fitted_bars
+from skvar.core._checks import check_finite
+from skvar.core._frames import as_pandas, as_series, is_ascending, is_foreign, stamps_of
+from skvar.core._frames import dates_of as dates_of
 from skvar.core._jit import as_kernel_array
 from skvar.core._typing import Dates, Floats
-
-_ISO_DATE = re.compile(r"\d{4}([-/.])\d\d\1\d\d")
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Rows:
     index, columns : Index or None
         The labels of `X`, if it had any.
     dates : ndarray of datetime64, or None
-        In ascending order, if the index holds dates.
+        The dates of the rows, if they have dates in ascending order.
     """
 
     values: Floats
@@ -56,52 +56,43 @@ class Rows:
             A DataFrame if `X` had labels.
         """
         values = self.values if values is None else values
-        if self.index is None:
+        if self.columns is None:
             return values
         return pd.DataFrame(values, index=self.index, columns=self.columns, copy=False)
 
 
-def dates_of(index: pd.Index, name: str = "X") -> Dates | None:
-    """The dates of an index, checked to be ascending; None if it holds no dates."""
-    if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp()
-    elif not isinstance(index, pd.DatetimeIndex):
-        if index.dtype.kind != "O" or len(index) == 0 or not _ISO_DATE.match(str(index[0])):
-            return None
-        index = pd.to_datetime(index, format="ISO8601", utc=True)
-    if index.tz is not None:
-        # Daily rows keep their calendar day; intraday rows are ordered in absolute time.
-        index = index.tz_localize(None) if index.is_normalized else index.tz_convert(None)
-    dates = index.to_numpy()
-    if index.hasnans:
-        raise ValueError(f"{name} has a missing date at row {np.isnat(dates).argmax()}.")
-    ticks = dates.view(np.int64)
-    backwards = ticks[1:] <= ticks[:-1]
-    if backwards.any():
-        row = int(backwards.argmax())
-        raise ValueError(
-            f"The dates of {name} must be in ascending order, each once; "
-            f"{row_label(index[row + 1])} comes after {row_label(index[row])}. "
-            "Sort the rows and remove duplicates."
-        )
-    return dates
+def read_rows(estimator: Any, X: Any, *, reset: bool, in_order: bool = False) -> Rows:
+    """Validate `X`, and record or check its columns on the estimator.
 
-
-def read_rows(estimator: Any, X: Any, *, reset: bool) -> Rows:
-    """Validate `X`, and record or check its columns on the estimator."""
+    `in_order` refuses dates out of order. Otherwise such rows only count as undated.
+    """
+    has_index = not is_foreign(X)
+    X = as_pandas(X)
     if isinstance(X, pd.Series):
         X = returns_frame(X, None if reset else estimator)
     if not isinstance(X, pd.DataFrame):
         values = validate_data(estimator, X, reset=reset, dtype=np.float64, ensure_all_finite=False)
         check_finite(values, X, "X")
         return Rows(values)
+    X = X if reset else with_fitted_bars(X, estimator)
     validate_data(estimator, X, reset=reset, skip_check_array=True)
     values = X.to_numpy()
     # check_array costs as much as a warm refit, so a plain float frame goes round it.
     if values.dtype != np.float64 or values.size == 0:
+        refuse_dates(X, "X")
         values = check_array(X, dtype=np.float64, ensure_all_finite=False, estimator=estimator)
     check_finite(values, X, "X")
-    return Rows(values, X.index, X.columns, dates_of(X.index))
+    dates = dates_of(X.index) if in_order else stamps_of(X.index)
+    index = X.index if has_index or dates is not None else None
+    is_ordered = in_order or dates is None or is_ascending(dates)
+    return Rows(values, index, X.columns, dates if is_ordered else None)
+
+
+def refuse_dates(frame: pd.DataFrame, name: str) -> None:
+    """Refuse a column of dates, which NumPy would turn into numbers."""
+    for column, dtype in frame.dtypes.items():
+        if dtype.kind in "Mm":
+            raise ValueError(f"Column {column!r} of {name} holds dates: make it the index.")
 
 
 def read_target(estimator: Any, y: Any, rows: Rows) -> Floats:
@@ -111,6 +102,7 @@ def read_target(estimator: Any, y: Any, rows: Rows) -> Floats:
             f"{type(estimator).__name__} requires y to be passed, but the target y is None. "
             "skvar.make_xy(returns) builds X and y."
         )
+    has_index, y = not is_foreign(y), as_series(y)
     if isinstance(y, pd.Series) and y.dtype == np.float64:
         values = y.to_numpy()
     else:
@@ -120,7 +112,7 @@ def read_target(estimator: Any, y: Any, rows: Rows) -> Floats:
         raise ValueError(
             f"X and y have inconsistent numbers of samples: {len(rows)} and {len(values)}."
         )
-    if rows.index is not None and hasattr(y, "iloc") and not rows.index.equals(y.index):
+    if rows.index is not None and hasattr(y, "iloc") and _differ(rows.index, y.index, has_index):
         raise ValueError(
             "X and y have different indexes. y must carry the label of the row that forecasts it; "
             "skvar.make_xy(returns) builds both."
@@ -129,8 +121,20 @@ def read_target(estimator: Any, y: Any, rows: Rows) -> Floats:
     return as_kernel_array(values)
 
 
+def _differ(index: pd.Index, other: pd.Index, is_own: bool) -> bool:
+    """Whether two indexes label different rows. `is_own` is False if `other` only counts rows."""
+    if index.equals(other):
+        return False
+    dates, other_dates = stamps_of(index), stamps_of(other)
+    if dates is None or other_dates is None:
+        # Dates that came from a column of X say nothing about the row numbers of y.
+        return is_own and dates is None
+    return not np.array_equal(dates, other_dates)
+
+
 def returns_frame(returns: Any, fitted: Any = None) -> pd.DataFrame:
-    """Make a frame of a series or array; unnamed columns take the names a fitted model saw."""
+    """Make a pandas frame of any data; unnamed columns take the names a fitted model saw."""
+    returns = as_pandas(returns)
     if isinstance(returns, pd.DataFrame):
         return returns
     frame = returns.to_frame() if isinstance(returns, pd.Series) else pd.DataFrame(returns)

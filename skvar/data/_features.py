@@ -1,6 +1,7 @@
 """Features of past returns, for the regression models."""
 
 import re
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Self
 
@@ -10,13 +11,17 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from skvar.core._checks import check_choice, check_count, check_quantile
+from skvar.core._exceptions import TargetWarning
+from skvar.core._frames import as_series
 from skvar.core._memory import MemoryMixin
+from skvar.core._outcomes import horizon_of
 from skvar.core._rows import Rows, read_rows
 from skvar.core._sklearn import COUNT, check_feature_names_in
-from skvar.core._smoothing import ewma, memory_of
+from skvar.core._smoothing import ewma
 from skvar.core._stored import Stored
 from skvar.core._typing import Floats
 
+_ROWS_TO_JUDGE = 30
 _TRANSFORMS: dict[str, Callable[[Floats], Floats]] = {
     "return": lambda returns: returns,
     "squared": np.square,
@@ -92,8 +97,8 @@ class LagFeatures(Stored, MemoryMixin, TransformerMixin, BaseEstimator):
         ----------
         X : DataFrame or array
             Returns in the first column, oldest first, then any exogenous columns.
-        y : None
-            Ignored.
+        y : Series or array, optional
+            The outcomes, as from `make_xy`. They tell the returns after the last row.
 
         Returns
         -------
@@ -107,10 +112,10 @@ class LagFeatures(Stored, MemoryMixin, TransformerMixin, BaseEstimator):
             check_count(window, "Each of windows")
         for decay in (*self.decays, *self.downside_decays):
             check_quantile(decay, "decay")
-        rows = read_rows(self, X, reset=True)
+        rows = read_rows(self, X, reset=True, in_order=True)
         self.volume_column_ = self._find_volume()
         self._saw_frame = rows.index is not None
-        self._remember(rows)
+        self._remember(rows, None, *_outcomes(rows, y))
         return self
 
     def transform(self, X: Any) -> Any:
@@ -127,9 +132,8 @@ class LagFeatures(Stored, MemoryMixin, TransformerMixin, BaseEstimator):
             A frame on the index of `X`; an array if it was given only arrays, here and in `fit`.
         """
         check_is_fitted(self)
-        rows = read_rows(self, X, reset=False)
-        memories = map(memory_of, (*self.decays, *self.downside_decays))
-        return self._output(rows, self._recall(rows, max([self.lags, *self.windows, *memories])))
+        rows = read_rows(self, X, reset=False, in_order=True)
+        return self._output(rows, self._recall(rows))
 
     def fit_transform(self, X: Any, y: Any = None) -> Any:
         """Fit, and give the features of the training rows.
@@ -138,15 +142,15 @@ class LagFeatures(Stored, MemoryMixin, TransformerMixin, BaseEstimator):
         ----------
         X : DataFrame or array
             Returns in the first column, oldest first, then any exogenous columns.
-        y : None
-            Ignored.
+        y : Series or array, optional
+            As in `fit`.
 
         Returns
         -------
         DataFrame or array
             As `transform` gives.
         """
-        self.fit(X)
+        self.fit(X, y)
         return self._output(read_rows(self, X, reset=False), self.history_)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
@@ -165,6 +169,9 @@ class LagFeatures(Stored, MemoryMixin, TransformerMixin, BaseEstimator):
         check_is_fitted(self)
         inputs = check_feature_names_in(self, input_features)
         return np.array(list(dict(self._features(self.history_[:1], inputs))), dtype=object)
+
+    def _needs_past_columns(self) -> bool:
+        return self.volume_column_ is not None
 
     def _find_volume(self) -> int | None:
         names = list(check_feature_names_in(self, None))
@@ -212,6 +219,26 @@ class LagFeatures(Stored, MemoryMixin, TransformerMixin, BaseEstimator):
             yield f"ewma_vol_{decay}", np.sqrt(ewma(squares, decay))
         for decay in self.downside_decays:
             yield f"downside_vol_{decay}", np.sqrt(ewma(squares * (returns < 0), decay))
+
+
+def _outcomes(rows: Rows, y: Any) -> tuple[Floats | None, int]:
+    """`y` and its horizon, if it sums the next returns. Other targets, such as sizes, give None."""
+    target = np.asarray(as_series(y)).ravel() if y is not None else np.empty(0)
+    if target.dtype.kind != "f" or len(target) != len(rows) or not np.isfinite(target).all():
+        return None, 1
+    target = target.astype(np.float64, copy=False)
+    horizon = horizon_of(rows.returns, target) if len(target) > 3 else None
+    if horizon is not None:
+        return target, horizon
+    if len(target) >= _ROWS_TO_JUDGE and target.min() < 0 < target.max():
+        warnings.warn(
+            "y is not the continuation of the first column of X, which LagFeatures takes for the "
+            "returns. Check that no earlier step moves another column first, and that the rows "
+            "are not shuffled; skvar.make_xy(returns) builds X and y.",
+            TargetWarning,
+            stacklevel=3,
+        )
+    return None, 1
 
 
 def _of_volume(volume: Floats, name: str) -> Iterator[tuple[str, Floats]]:

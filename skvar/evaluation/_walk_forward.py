@@ -12,8 +12,9 @@ from sklearn.pipeline import Pipeline
 
 from skvar.core._checks import check_count, check_tail, row_label
 from skvar.core._exceptions import SkvarWarning, SmallSampleWarning, is_interrupt
+from skvar.core._frames import dates_of, made_up_dates
+from skvar.core._memory import whole_series
 from skvar.core._reach import configured, parts, predict_risk, quantile_of, start_warm
-from skvar.core._rows import dates_of
 from skvar.data._features import LagFeatures
 from skvar.data._returns import known_rows, split_xy
 
@@ -63,7 +64,8 @@ def forecast(
     rows = with_dates(known)
     X, y = split_xy(rows, horizon)
     fitted = _at_horizon(model, horizon).fit(X, y)
-    risk = predict_risk(fitted, rows.iloc[-horizon:]).iloc[-1:].set_axis(known.index[-1:])
+    with whole_series():
+        risk = predict_risk(fitted, rows.iloc[-horizon:]).iloc[-1:].set_axis(known.index[-1:])
     _warn_of_negative_var(risk, y, quantile_of(model))
     return risk.iloc[-1]
 
@@ -203,7 +205,7 @@ def with_dates(rows: pd.DataFrame) -> pd.DataFrame:
     """Give undated rows made-up dates, so that no step has to guess where they belong."""
     if dates_of(rows.index) is not None:
         return rows
-    return rows.set_axis(pd.date_range("2000-01-01", periods=len(rows), freq="s"))
+    return rows.set_axis(made_up_dates(len(rows)))
 
 
 def _take_features(model: Any, X: pd.DataFrame) -> tuple[Any, pd.DataFrame]:
@@ -266,7 +268,8 @@ class _Walk:
     def _predict(self, model: Any, fitted_at: int, row: int) -> tuple[pd.Index, np.ndarray]:
         """Feed every row since the training data ended, and keep those from `row` on."""
         start = fitted_at + 1 - self.horizon
-        risk = predict_risk(model, self.X.iloc[start : row + self.step])
+        with whole_series():
+            risk = predict_risk(model, self.X.iloc[start : row + self.step])
         return risk.columns, risk.to_numpy()[row - start :]
 
     def _last_good(self, row: int) -> tuple[Any, int]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from skvar.core._guards import forward_sums
 from skvar.core._jit import kernel
-from skvar.core._reach import configured
+from skvar.core._reach import configured, reads_exog
 from skvar.core._rows import Rows
 from skvar.core._sklearn import FRACTION
 from skvar.core._typing import Floats
@@ -71,12 +71,16 @@ class ConformalVaR(Wrapper):
         # A forecast of zero cannot be widened by a factor.
         self._least_size = max(0.05 * float(np.abs(y).mean()), 1e-300)
 
+    def _needs_past_columns(self) -> bool:
+        # θ learns from the forecast for each earlier row.
+        return super()._needs_past_columns() or (self.n_features_in_ > 1 and reads_exog(self))
+
     def _size(self, forecast: Floats) -> Floats:
         return np.maximum(np.abs(forecast), self._least_size)
 
     def _widenings(self, rows: Rows, predicted: Floats) -> Floats:
         """How far each row's forecast moves outwards, as a share of its size."""
-        returns = self._returns(rows, 250)
+        returns = self._returns(rows)
         overlap = min(len(returns), len(self.history_))
         # On the training rows, learn from the out-of-sample forecasts, not from the fitted ones.
         seen = np.append(returns[:overlap] == self.history_[:overlap, 0], False).argmin()

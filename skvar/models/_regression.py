@@ -3,7 +3,10 @@
 from abc import abstractmethod
 from typing import Any, Self
 
+import numpy as np
+
 from skvar.core._base import RiskEstimator
+from skvar.core._frames import stamps_of
 from skvar.core._sklearn import check_sample_weight
 from skvar.core._typing import Floats
 
@@ -34,6 +37,10 @@ class WeightedRegressor(RiskEstimator):
         """
         rows, target = self._start_fit(X, y)
         weights = check_sample_weight(sample_weight, rows.values, ensure_non_negative=True)
-        kept = weights > 0
+        kept = np.flatnonzero(weights > 0)
+        # Some fits hold out the latest rows, so shuffled rows go back into the order of time.
+        dates = None if rows.index is None or rows.dates is not None else stamps_of(rows.index)
+        if dates is not None:
+            kept = kept[np.argsort(dates[kept], kind="stable")]
         self._fit(rows.values[kept], target[kept], weights[kept] / weights[kept].mean())
         return self

@@ -10,7 +10,9 @@ import numpy as np
 
 from skvar.core._base import ReturnsEstimator, RiskEstimator
 from skvar.core._exceptions import SmallSampleWarning, TargetWarning
-from skvar.core._reach import configured, predict_risk, quantile_of, start_warm
+from skvar.core._memory import MemoryMixin, whole_series
+from skvar.core._outcomes import returns_after
+from skvar.core._reach import configured, parts, predict_risk, quantile_of, start_warm
 from skvar.core._rows import Rows
 from skvar.core._sklearn import COUNT, HasMethods
 from skvar.core._typing import Floats
@@ -35,17 +37,29 @@ class Wrapper(ReturnsEstimator):
         """Adjust `ask(member, X)`: a line of quantiles and, if ES is wanted, one of tail means."""
 
     def _predict_quantile(self, rows: Rows) -> Floats:
-        return self._forecast(rows, lambda member, X: np.atleast_2d(member.predict(X)))[0]
+        return self._placed(rows, lambda member, X: np.atleast_2d(member.predict(X)))[0]
 
     def _predict_tail(self, rows: Rows) -> tuple[Floats, Floats]:
-        bound, mean = self._forecast(rows, member_tail)
+        bound, mean = self._placed(rows, member_tail)
         return bound, mean
+
+    def _placed(self, rows: Rows, ask: Callable[[Any, Any], Floats]) -> Floats:
+        """Place the rows once, for the member too, whose own `y` may not tell the last returns."""
+        whole = self._with_skipped(rows)
+        with whole_series():
+            return self._forecast(whole, ask)[:, -len(rows) :]
+
+    def _needs_past_columns(self) -> bool:
+        steps = [part for part in parts(self.estimator_) if isinstance(part, MemoryMixin)]
+        return any(hasattr(step, "history_") and step._needs_past_columns() for step in steps)
 
     def _fit_member(self, X: Any, y: Floats) -> None:
         previous = getattr(self, "estimator_", None)
         member = member_for(self, self.estimator, previous, horizon=self.horizon)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", TargetWarning)  # the wrapper has checked the target
+        with warnings.catch_warnings(), whole_series():
+            if returns_after(np.asarray(X)[:, 0], y, self.horizon) is None:
+                # The wrapper has checked the user's y, and then made this one from it.
+                warnings.filterwarnings("ignore", "y is not the continuation", TargetWarning)
             self.estimator_: Any = member.fit(X, y)
 
 
@@ -68,7 +82,7 @@ def held_out_quantiles(member: Any, rows: Rows, y: Floats, horizon: int, folds: 
         return np.empty(0)
     X, pieces = rows.labelled(), []
     X = getattr(X, "iloc", X)
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), whole_series():
         # The fit on all the rows gives these warnings, if they apply.
         warnings.simplefilter("ignore", TargetWarning)
         warnings.simplefilter("ignore", SmallSampleWarning)

@@ -29,17 +29,8 @@ def test_dated_rows_use_only_earlier_training_rows(returns, form):
 def test_a_leading_zero_does_not_make_new_rows_a_replay(returns):
     values = np.append(0.0, returns)[:, None]
     model = skvar.HistoricalVaR().fit(values[:-1], values[1:, 0])
-    assert model.predict([[0.0]])[0] < -0.01
-
-
-@pytest.mark.filterwarnings("error")
-def test_a_short_input_long_after_training_warns(returns):
-    X, y = skvar.make_xy(returns)
-    model = skvar.HistoricalVaR().fit(X[:500], y[:500])
-    model.predict(X[502:510])
-    model.predict(X[900:1200])
-    with pytest.warns(skvar.SkvarWarning, match="too few to warm up"):
-        model.predict(X[900:910])
+    with pytest.warns(skvar.exceptions.HistoryWarning):
+        assert model.predict([[0.0]])[0] < -0.01
 
 
 def test_predict_risk_reaches_through_searches_and_array_steps(returns):
