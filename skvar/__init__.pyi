@@ -11,6 +11,7 @@ from . import report as report
 from . import testing as testing
 from .core._exceptions import SkvarWarning as SkvarWarning
 from .core._reach import predict_risk as predict_risk
+from .data import read_bars as read_bars
 from .data import read_prices as read_prices
 from .data._features import LagFeatures as LagFeatures
 from .data._returns import make_xy as make_xy

@@ -32,7 +32,7 @@ def with_bars(known: pd.DataFrame, bars: Any) -> pd.DataFrame:
         return known
     if taken := [name for name in known.columns if name in BAR_COLUMNS]:
         raise ValueError(f"The column name {taken[0]!r} is kept for bars. Rename that column.")
-    columns = _bar_columns(known.iloc[:, 0], _on_rows(_checked(bars), known.index))
+    columns = _bar_columns(known.iloc[:, 0], bars_on_rows(bar_fields(bars), known.index))
     if columns is None:
         return known
     # scikit-learn records column names only if all are text.
@@ -41,8 +41,21 @@ def with_bars(known: pd.DataFrame, bars: Any) -> pd.DataFrame:
     return pd.DataFrame(values, index=known.index, columns=[*names, *BAR_COLUMNS])
 
 
-def _checked(bars: Any) -> pd.DataFrame:
-    """The five fields as numbers, and the close before each row."""
+def adjusted_like(bars: pd.DataFrame, close: pd.Series) -> pd.DataFrame:
+    """Bars around an adjusted close: each row's prices are multiplied by one factor."""
+
+    def inside(prices: pd.Series) -> int:
+        return int(prices.between(bars["low"], bars["high"]).sum())
+
+    # Some vendors adjust the open, high and low themselves, and give the traded close as well.
+    if inside(bars["close"]) >= max(inside(close), 1):
+        factor = (close / bars["close"]).mask(close == bars["close"], 1.0)
+        bars = bars.assign(**{name: bars[name] * factor for name in FIELDS[:3]})
+    return bars.assign(close=close)
+
+
+def bar_fields(bars: Any) -> pd.DataFrame:
+    """The five fields as numbers, NaN where there is none."""
     if not isinstance(bars, pd.DataFrame):
         raise TypeError(
             f"bars must be a DataFrame, as skvar.read_bars gives; got {type(bars).__name__}."
@@ -60,12 +73,12 @@ def _checked(bars: Any) -> pd.DataFrame:
     except (TypeError, ValueError) as error:
         raise ValueError(f"bars must hold numbers only: {error}") from None
     frame = pd.DataFrame(values, index=bars.index, columns=fields.columns)
-    frame = frame.where(np.isfinite(frame)).reindex(columns=FIELDS)
-    return frame.assign(before=frame["close"].ffill().shift())
+    return frame.where(np.isfinite(frame)).reindex(columns=FIELDS)
 
 
-def _on_rows(bars: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
-    """The bar of each return: by date, or else by position. NaN where there is none."""
+def bars_on_rows(bars: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
+    """The bar of each return, by date or else by position, and the close `before` it."""
+    bars = bars.assign(before=bars["close"].ffill().shift())
     wanted, known = dates_of(index, "returns"), dates_of(bars.index, "bars")
     if wanted is None or known is None:
         if len(bars) - len(index) not in (0, 1):

@@ -10,6 +10,8 @@ import pandas as pd
 from skvar.core._checks import check_choice, row_label
 from skvar.core._exceptions import warn_of_data
 from skvar.data._align import aligned_returns, read_series, shared_rows
+from skvar.data._bar_file import bars_in_file
+from skvar.data._bars import with_bars
 from skvar.data._columns import SeriesCatalogue, TableSeries, as_names, as_sources
 from skvar.data._exog import as_of, exog_in_file, latest_start, own_exog
 from skvar.data._kinds import KINDS, MONEY, detect_kind, kinds_of
@@ -38,6 +40,8 @@ class LoadedReturns:
         True for P&L and differences. Otherwise `returns` are fractions, also for "percent".
     summary : str
         One line that tells the user what was read.
+    bars : DataFrame or None
+        As `read_bars` gives them, from the row before the first return.
     """
 
     returns: pd.DataFrame
@@ -46,6 +50,7 @@ class LoadedReturns:
     kind: str
     in_money: bool
     summary: str
+    bars: pd.DataFrame | None = None
 
 
 def read_prices(
@@ -115,6 +120,60 @@ def read_prices(
     return _renumbered(frame)
 
 
+def read_bars(
+    path: Source | Sequence[Source],
+    *,
+    column: str | Sequence[str] | None = None,
+    options: ReadOptions | None = None,
+) -> pd.DataFrame:
+    """Read the open, high, low, close and volume of one asset, for `bars=`.
+
+    Parameters
+    ----------
+    path : path, open file, or a list of them
+        As for `read_prices`.
+    column : str or list of str, optional
+        The asset, if there are several. The name of an unadjusted close, such as "Close", gives
+        the prices as they were traded.
+    options : ReadOptions, optional
+        Settles an ambiguous file. The error message names the option that is needed.
+
+    Returns
+    -------
+    DataFrame
+        `open`, `high`, `low`, `close` and `volume`, dates ascending, NaN where the file has no
+        value. `close` is what `read_prices` gives. If that is an adjusted close, the other prices
+        of its row are adjusted by the same factor. `attrs["summary"]` says what was read.
+
+    Examples
+    --------
+    >>> from io import StringIO
+    >>> read_bars(StringIO("Date,Open,High,Low,Close,Adj Close,Volume\\n2024-01-02,8,12,6,10,5,70"))
+                open  high  low  close  volume
+    date
+    2024-01-02   4.0   6.0  3.0    5.0    70.0
+    """
+    catalogue = SeriesCatalogue(as_sources(path), options)
+    chosen = catalogue.label(catalogue.choose(as_names(column)))
+    if len(chosen) > 1:
+        raise ValueError(
+            f"There are {len(chosen)} assets: {_listed(chosen, 10)}. Choose one with column=."
+        )
+    frame, chosen = _with_values(read_series(chosen), chosen)
+    bars = bars_in_file(catalogue, *chosen.values())
+    if bars is None:
+        raise ValueError(
+            f"{_origin(chosen)}: this is not a close with a high and a low beside it. "
+            "skvar.read_prices reads prices alone."
+        )
+    if missing := _missing_rows(frame.index.difference(bars.index)):
+        warn_of_data(f"{_origin(chosen)}: left out {missing[0]}.")
+    warn_of_bad_data(frame.loc[bars.index], prices=frame.columns)
+    dropped = missing + _left_out(chosen, all_asked=False)
+    bars.attrs["summary"] = _summary_line(_origin(chosen), _bar_note(bars), bars.index, dropped)
+    return _renumbered(bars)
+
+
 def read_returns(
     path: Source | Sequence[Source],
     *,
@@ -166,6 +225,7 @@ def load_returns(
     weights: Any = None,
     kind: str | None = None,
     exog: Sequence[str] = (),
+    bars: bool = False,
     options: ReadOptions | None = None,
 ) -> LoadedReturns:
     """Read one asset or a portfolio. Several assets without weights are an error.
@@ -183,8 +243,10 @@ def load_returns(
     exog : sequence of str
         Each a column of the sources (such as "volume"), a file, or "FILE:COLUMN".
         The sample offers "volume" and "vix".
+    bars : bool
+        Also read the bars of a single asset, if its file has them.
     """
-    reader = _Reader(sources, columns, kind, exog, options)
+    reader = _Reader(sources, columns, kind, exog, options, bars)
     given = read_weights(weights, options)
     if isinstance(given, pd.Series):
         chosen, given = reader.held(given.index), given.to_numpy()
@@ -208,10 +270,11 @@ def load_each(
     columns: Sequence[str] | None = None,
     kind: str | None = None,
     exog: Sequence[str] = (),
+    bars: bool = False,
     options: ReadOptions | None = None,
 ) -> dict[str, LoadedReturns]:
     """As `load_returns`, but every asset is a series of its own, on its own dates."""
-    reader = _Reader(sources, columns, kind, exog, options)
+    reader = _Reader(sources, columns, kind, exog, options, bars)
     return {name: reader.load({name: series}) for name, series in reader.assets().items()}
 
 
@@ -225,7 +288,9 @@ class _Reader:
         kind: str | None,
         exog: Sequence[str],
         options: ReadOptions | None,
+        wants_bars: bool = False,
     ) -> None:
+        self.wants_bars = wants_bars
         self.kind = kind if kind is None else check_choice(kind, "kind", tuple(KINDS))
         self.columns, exog = as_names(columns), as_names(exog)
         if sources:
@@ -292,8 +357,28 @@ class _Reader:
             if start:
                 dropped.append(f"{_counted(start, 'row')} before {latest!r} starts")
             shared, returns, exog = shared[start:], returns[start:], _renumbered(exog[start:])
+        bars = (
+            self._bars(kept[priced[0]], returns, shared) if len(kept) == len(priced) == 1 else None
+        )
+        if bars is not None:
+            what += f", with {_bar_note(bars)}"
         summary = _summary_line(_origin(kept), what, shared, dropped)
-        return LoadedReturns(_renumbered(returns), weights, exog, kind, kind in MONEY, summary)
+        returns = _renumbered(returns)
+        return LoadedReturns(returns, weights, exog, kind, kind in MONEY, summary, bars)
+
+    def _bars(
+        self, close: TableSeries, returns: pd.DataFrame, rows: pd.Index
+    ) -> pd.DataFrame | None:
+        """The bars on these rows, if they are wanted and can be used."""
+        try:
+            bars = bars_in_file(self.catalogue, close) if self.wants_bars else None
+        except ValueError as error:
+            warn_of_data(f"The bars are left out, as they cannot be read. {error}")
+            return None
+        if bars is None or not (bars["high"] > bars["low"]).any():
+            return None
+        bars = _renumbered(bars.loc[rows])
+        return bars if with_bars(returns, bars).shape[1] > 1 else None
 
     def _kinds(self, chosen: dict[str, TableSeries], frame: pd.DataFrame) -> pd.Series:
         """The kind of each series, which is the same throughout a file."""
@@ -324,6 +409,12 @@ class _Reader:
 
 def _each_series(chosen: dict[str, TableSeries]) -> list[pd.Series]:
     return [column for _, column in read_series(chosen).items()]
+
+
+def _bar_note(bars: pd.DataFrame) -> str:
+    """Such as "bars (open, high, low)"."""
+    fields = [name for name in bars.columns.drop("close") if (bars[name] > 0).any()]
+    return f"bars ({', '.join(fields)})"
 
 
 def _check_weights(weights: pd.Series, kind: str) -> None:
