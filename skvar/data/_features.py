@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from itertools import product
 from typing import Any, Self
 
 import numpy as np
@@ -10,9 +11,10 @@ import pandas as pd
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
+from skvar.core._bars import bar_positions
 from skvar.core._checks import check_choice, check_count, check_quantile
-from skvar.core._exceptions import TargetWarning
-from skvar.core._frames import as_series
+from skvar.core._exceptions import TargetWarning, warn_of_data
+from skvar.core._frames import are_made_up, as_series, date_index
 from skvar.core._memory import MemoryMixin
 from skvar.core._outcomes import horizon_of
 from skvar.core._rows import Rows, read_rows
@@ -20,6 +22,7 @@ from skvar.core._sklearn import COUNT, check_feature_names_in
 from skvar.core._smoothing import ewma
 from skvar.core._stored import Stored
 from skvar.core._typing import Floats
+from skvar.data._ranges import RANGE_ESTIMATORS, range_volatility, window_mean
 
 _ROWS_TO_JUDGE = 30
 _TRANSFORMS: dict[str, Callable[[Floats], Floats]] = {
@@ -28,6 +31,7 @@ _TRANSFORMS: dict[str, Callable[[Floats], Floats]] = {
     "absolute": np.abs,
     "downside": lambda returns: np.maximum(-returns, 0),
 }
+_CALENDAR_TERMS = ("weekday", "turn_of_month", "season")
 
 
 class LagFeatures(Stored, MemoryMixin, TransformerMixin, BaseEstimator):
@@ -51,7 +55,26 @@ class LagFeatures(Stored, MemoryMixin, TransformerMixin, BaseEstimator):
     volume : "auto", str, int or None
         The column that holds volume, by name or position. It gives its logarithm and the change
         in that; a volume of 0 counts as not reported, and the last one stands. "auto" takes a
-        column with the word "volume" in its name. Other columns pass through as they are.
+        column with the word "volume" in its name, but "bar_volume" only if you name it. Other
+        exogenous columns pass through as they are.
+    ranges : sequence of {"parkinson", "garman_klass", "yang_zhang"}
+        Range volatility, if `X` has bars. Only "yang_zhang" counts the move from one close to the
+        next open. A row without a bar adds its return in place of its range.
+    range_windows : sequence of int
+        The number of rows in each range volatility.
+    calendar : sequence of {"weekday", "turn_of_month", "season"}
+        Terms for the row's own date. "weekday" marks Tuesday to Friday, each with 1.
+        "turn_of_month" marks a month's first and last three days. "season" is the sine and cosine
+        of the day of the year. Without dates they are all 0, with a warning.
+
+    References
+    ----------
+    .. [1] Parkinson, M. (1980). The extreme value method for estimating the variance of the rate
+           of return. Journal of Business, 53(1), 61-65.
+    .. [2] Garman, M. B. and Klass, M. J. (1980). On the estimation of security price volatilities
+           from historical data. Journal of Business, 53(1), 67-78.
+    .. [3] Yang, D. and Zhang, Q. (2000). Drift-independent volatility estimation based on high,
+           low, open, and close prices. Journal of Business, 73(3), 477-492.
 
     Examples
     --------
@@ -71,6 +94,9 @@ class LagFeatures(Stored, MemoryMixin, TransformerMixin, BaseEstimator):
         "decays": ["array-like"],
         "downside_decays": ["array-like"],
         "volume": [str, COUNT, None],
+        "ranges": ["array-like"],
+        "range_windows": ["array-like"],
+        "calendar": ["array-like"],
     }
 
     def __init__(
@@ -82,6 +108,9 @@ class LagFeatures(Stored, MemoryMixin, TransformerMixin, BaseEstimator):
         decays: Sequence[float] = (0.94,),
         downside_decays: Sequence[float] = (),
         volume: str | int | None = "auto",
+        ranges: Sequence[str] = ("yang_zhang",),
+        range_windows: Sequence[int] = (5,),
+        calendar: Sequence[str] = (),
     ) -> None:
         self.lags = lags
         self.transforms = transforms
@@ -89,6 +118,9 @@ class LagFeatures(Stored, MemoryMixin, TransformerMixin, BaseEstimator):
         self.decays = decays
         self.downside_decays = downside_decays
         self.volume = volume
+        self.ranges = ranges
+        self.range_windows = range_windows
+        self.calendar = calendar
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Remember the rows, which are the history of the rows that follow them.
@@ -110,6 +142,12 @@ class LagFeatures(Stored, MemoryMixin, TransformerMixin, BaseEstimator):
             check_choice(transform, "Each of transforms", tuple(_TRANSFORMS))
         for window in self.windows:
             check_count(window, "Each of windows")
+        for estimator in self.ranges:
+            check_choice(estimator, "Each of ranges", RANGE_ESTIMATORS)
+        for window in self.range_windows:
+            check_count(window, "Each of range_windows")
+        for term in self.calendar:
+            check_choice(term, "Each of calendar", _CALENDAR_TERMS)
         for decay in (*self.decays, *self.downside_decays):
             check_quantile(decay, "decay")
         rows = read_rows(self, X, reset=True, in_order=True)
@@ -168,10 +206,16 @@ class LagFeatures(Stored, MemoryMixin, TransformerMixin, BaseEstimator):
         """
         check_is_fitted(self)
         inputs = check_feature_names_in(self, input_features)
-        return np.array(list(dict(self._features(self.history_[:1], inputs))), dtype=object)
+        features = dict(self._features(self.history_[:1], inputs))
+        features |= _of_dates(pd.DatetimeIndex([]), self.calendar)
+        return np.array(list(features), dtype=object)
 
     def _needs_past_columns(self) -> bool:
-        return self.volume_column_ is not None
+        return self.volume_column_ is not None or bool(self._bar_columns and len(self.ranges))
+
+    @property
+    def _bar_columns(self) -> list[int]:
+        return bar_positions(getattr(self, "feature_names_in_", None))
 
     def _find_volume(self) -> int | None:
         names = list(check_feature_names_in(self, None))
@@ -179,7 +223,7 @@ class LagFeatures(Stored, MemoryMixin, TransformerMixin, BaseEstimator):
             return None
         if self.volume == "auto":
             found = (i for i in range(1, len(names)) if re.search("volume", names[i], re.I))
-            return next(found, None)
+            return next((i for i in found if i not in self._bar_columns), None)
         if self.volume in names[1:]:
             return names.index(self.volume)
         if not isinstance(self.volume, str) and self.volume < len(names):
@@ -188,20 +232,34 @@ class LagFeatures(Stored, MemoryMixin, TransformerMixin, BaseEstimator):
 
     def _output(self, rows: Rows, known: Floats) -> Any:
         features = dict(self._features(known, check_feature_names_in(self, None)))
+        features |= self._calendar_terms(rows)
         values = np.array([column[-len(rows) :] for column in features.values()]).T
         # A later step that was fitted on named columns expects them.
         if rows.index is None and not self._saw_frame:
             return values
         return pd.DataFrame(values, index=rows.index, columns=list(features), copy=False)
 
+    def _calendar_terms(self, rows: Rows) -> dict[str, Floats]:
+        if len(self.calendar) == 0:
+            return {}
+        if rows.index is not None and rows.dates is not None and not are_made_up(rows.dates):
+            return dict(_of_dates(date_index(rows.index), self.calendar))
+        warn_of_data("The rows have no dates, so the calendar terms of LagFeatures are 0.", 4)
+        names = dict(_of_dates(pd.DatetimeIndex([]), self.calendar))
+        return dict.fromkeys(names, np.zeros(len(rows)))
+
     def _features(self, known: Floats, inputs: Sequence[str]) -> Iterator[tuple[str, Floats]]:
         own = dict(self._of_returns(known[:, 0].copy()))
+        bars = self._bar_columns
+        for estimator, window in product(self.ranges if bars else (), self.range_windows):
+            volatility = range_volatility(estimator, known[:, 0], known[:, bars], window)
+            own[f"{estimator}_vol_{window}"] = volatility
         yield from own.items()
         for position in range(1, known.shape[1]):
             name = inputs[position]
             if position == self.volume_column_:
                 yield from _of_volume(known[:, position], name)
-            else:
+            elif position not in bars:
                 yield (f"exog_{name}" if name in own else name), known[:, position]
 
     def _of_returns(self, returns: Floats) -> Iterator[tuple[str, Floats]]:
@@ -213,8 +271,7 @@ class LagFeatures(Stored, MemoryMixin, TransformerMixin, BaseEstimator):
                 yield f"{transform}_lag{lag}", padded[self.lags - lag :][:count]
         squares = returns**2
         for window in self.windows:
-            sums = np.convolve(squares, np.ones(window))[:count]
-            yield f"realized_vol_{window}", np.sqrt(sums / np.arange(1, count + 1).clip(max=window))
+            yield f"realized_vol_{window}", np.sqrt(window_mean(squares, window))
         for decay in self.decays:
             yield f"ewma_vol_{decay}", np.sqrt(ewma(squares, decay))
         for decay in self.downside_decays:
@@ -239,6 +296,19 @@ def _outcomes(rows: Rows, y: Any) -> tuple[Floats | None, int]:
             stacklevel=3,
         )
     return None, 1
+
+
+def _of_dates(dates: Any, terms: Sequence[str]) -> Iterator[tuple[str, Floats]]:
+    if "weekday" in terms:
+        for number, day in enumerate(("tuesday", "wednesday", "thursday", "friday"), start=1):
+            yield f"calendar_{day}", np.asarray(dates.day_of_week == number, dtype=float)
+    if "turn_of_month" in terms:
+        is_near = (dates.day <= 3) | (dates.day > dates.days_in_month - 3)
+        yield "calendar_turn_of_month", np.asarray(is_near, dtype=float)
+    if "season" in terms:
+        angle = 2 * np.pi * np.asarray(dates.day_of_year) / 365.25
+        yield "calendar_season_sin", np.sin(angle)
+        yield "calendar_season_cos", np.cos(angle)
 
 
 def _of_volume(volume: Floats, name: str) -> Iterator[tuple[str, Floats]]:
