@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_array, column_or_1d, validate_data
 
-from skvar.core._bars import with_fitted_bars
+from skvar.core._bars import with_fitted_bars, without_bars
 from skvar.core._checks import check_finite
 from skvar.core._frames import as_pandas, as_series, is_ascending, is_foreign, stamps_of
 from skvar.core._frames import dates_of as dates_of
@@ -139,6 +139,7 @@ def returns_frame(returns: Any, fitted: Any = None) -> pd.DataFrame:
         return returns
     frame = returns.to_frame() if isinstance(returns, pd.Series) else pd.DataFrame(returns)
     names = getattr(fitted, "feature_names_in_", ())
+    names = names if len(names) == frame.shape[1] else without_bars(names)
     if getattr(returns, "name", None) is None and len(names) == frame.shape[1]:
         frame.columns = names
     return frame

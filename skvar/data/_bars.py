@@ -9,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from skvar.core._bars import BAR_COLUMNS
 from skvar.core._checks import row_label
 from skvar.core._exceptions import warn_of_data
+from skvar.core._frames import as_pandas
 from skvar.core._rows import dates_of
 from skvar.core._typing import Floats
 from skvar.data.table._words import normalise
@@ -56,6 +57,7 @@ def adjusted_like(bars: pd.DataFrame, close: pd.Series) -> pd.DataFrame:
 
 def bar_fields(bars: Any) -> pd.DataFrame:
     """The five fields as numbers, NaN where there is none."""
+    bars = as_pandas(bars)
     if not isinstance(bars, pd.DataFrame):
         raise TypeError(
             f"bars must be a DataFrame, as skvar.read_bars gives; got {type(bars).__name__}."
