@@ -14,6 +14,7 @@ from skvar.data._bar_file import bars_in_file
 from skvar.data._bars import with_bars
 from skvar.data._columns import SeriesCatalogue, TableSeries, as_names, as_sources
 from skvar.data._exog import as_of, exog_in_file, latest_start, own_exog
+from skvar.data._fill import filled_returns, rows_before_listing
 from skvar.data._kinds import KINDS, MONEY, detect_kind, kinds_of
 from skvar.data._quality import warn_of_bad_data
 from skvar.data._sample import sample_file
@@ -226,6 +227,7 @@ def load_returns(
     kind: str | None = None,
     exog: Sequence[str] = (),
     bars: bool = False,
+    fill: bool = False,
     options: ReadOptions | None = None,
 ) -> LoadedReturns:
     """Read one asset or a portfolio. Several assets without weights are an error.
@@ -245,6 +247,9 @@ def load_returns(
         The sample offers "volume" and "vix".
     bars : bool
         Also read the bars of a single asset, if its file has them.
+    fill : bool
+        Keep the long histories beside a recent listing, and fill the listing's from them. This
+        uses its later returns, so it is not for backtests.
     """
     reader = _Reader(sources, columns, kind, exog, options, bars)
     given = read_weights(weights, options)
@@ -261,7 +266,8 @@ def load_returns(
         given = np.full(len(chosen), 1 / len(chosen))
     if given is not None and len(given) != len(chosen):
         raise ValueError(f"Got {len(given)} weights for {len(chosen)} assets: {_listed(chosen)}.")
-    return reader.load(chosen, None if given is None else pd.Series(given, index=list(chosen)))
+    named = None if given is None else pd.Series(given, index=list(chosen))
+    return reader.load(chosen, named, fill=fill)
 
 
 def load_each(
@@ -333,6 +339,7 @@ class _Reader:
         weights: pd.Series | None = None,
         *,
         warn_of_dropped: bool = False,
+        fill: bool = False,
     ) -> LoadedReturns:
         """Aligned returns of some series."""
         frame, kept = _with_values(read_series(chosen), chosen)
@@ -341,7 +348,10 @@ class _Reader:
         kinds = self._kinds(kept, frame)
         priced = kinds.index[kinds.isin(("prices", "diff"))]
         shared = shared_rows(frame, 2 if len(priced) else 1)
-        returns = aligned_returns(frame, kinds, shared)
+        earlier, latest = rows_before_listing(frame, shared), frame.notna().idxmax().idxmax()
+        if is_filled := fill and len(earlier) > 0:
+            shared = earlier.append(shared)
+        returns = (filled_returns if is_filled else aligned_returns)(frame, kinds, shared)
         warn_of_bad_data(frame.loc[shared[0] : shared[-1]], prices=priced)
         dropped = _missing_rows(frame.index.difference(shared))
         if dropped and warn_of_dropped:
@@ -351,6 +361,10 @@ class _Reader:
         if weights is not None:
             _check_weights(weights, kind)
             what += f", weights summing to {weights.sum():.6g}"
+        if is_filled:
+            what += f", with {len(earlier):,} early rows of {latest!r} filled from the other assets"
+        elif len(earlier):
+            dropped[0] += f" because {latest!r} starts late; skvar portfolio keeps long histories"
         if (exog := self._exog(kept, returns.index)) is not None:
             what += f", with exogenous {_listed(exog.columns)}"
             latest, start = latest_start(exog)

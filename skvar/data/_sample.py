@@ -8,7 +8,8 @@ from pathlib import Path
 import pandas as pd
 
 
-def _arch_data(name: str) -> pd.DataFrame:
+def arch_data(name: str) -> pd.DataFrame:
+    """One of the arch package's daily tables, such as "sp500"."""
     # Finding the package, rather than importing it, saves a second.
     spec = find_spec("arch")
     if spec is None or spec.origin is None:
@@ -38,12 +39,12 @@ def load_sp500(*, volume: bool = False, vix: bool = False) -> pd.DataFrame:
     >>> load_sp500().shape
     (5031, 1)
     """
-    market = _arch_data("sp500")
+    market = arch_data("sp500")
     sample = pd.DataFrame({"SP500": market["Adj Close"]})
     if volume:
         sample["volume"] = market["Volume"].astype(float)
     if vix:
-        sample["vix"] = _arch_data("vix")["vix"]
+        sample["vix"] = arch_data("vix")["vix"]
     return sample
 
 
