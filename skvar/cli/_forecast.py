@@ -5,7 +5,7 @@ import argparse
 from skvar.cli import _options
 from skvar.cli._input import reading_options
 from skvar.cli._output import note, print_json
-from skvar.cli._risk import add_forecast_options, print_forecast
+from skvar.cli._risk import add_forecast_options, exit_status, print_forecast
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,6 +19,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "used as registered (default: ensemble)",
     )
     parser.add_argument("--horizon", type=_options.horizon, help="periods ahead (default: 1)")
+    parser.add_argument(
+        "--log", action="store_true", help="record the forecast as published, for skvar monitor"
+    )
     add_forecast_options(parser)
 
 
@@ -32,6 +35,8 @@ def execute(args: argparse.Namespace) -> int:
         columns=args.column,
         exog=args.exog or (),
         options=reading_options(args),
+        max_age=args.max_age,
+        log=args.log,
         on_read=note,
         **{key: getattr(args, key) for key in ("horizon", "value", "weights", "kind", "store")},
     )
@@ -41,4 +46,6 @@ def execute(args: argparse.Namespace) -> int:
     else:
         version = "" if last.version is None else f", version {last.version},"
         print_forecast(levels, last.model + version)
-    return 0
+    if args.log:
+        note(f"{'Recorded' if last.logged else 'Already recorded'} as published: {last.as_of}.")
+    return exit_status(args, last.warnings)

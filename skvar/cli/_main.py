@@ -17,6 +17,8 @@ from skvar.core._exceptions import is_interrupt
 _COMMANDS = {
     "run": "tune, backtest and register models, and write a report",
     "forecast": "print the next VaR and ES",
+    "monitor": "test the published forecasts against what then happened",
+    "promote": "make a registered version the champion",
     "backtest": "test forecasts made elsewhere",
     "book": "VaR, ES and Greeks of an option book",
     "ui": "open the MLflow UI on the store",

@@ -1,11 +1,12 @@
 """A forecast, as `skvar run` and `skvar forecast` both take and print it."""
 
 import argparse
+from collections.abc import Sequence
 from typing import Any
 
 from skvar.cli import _options
 from skvar.cli._input import add_reading_options, add_series_options
-from skvar.cli._output import print_table, printable
+from skvar.cli._output import note, print_table, printable
 from skvar.core._levels import confidence
 
 _ASSETS_SHOWN = 20
@@ -22,6 +23,7 @@ def add_forecast_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--value", type=_options.amount, help="of the position, to show money")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     add_store_option(parser)
+    add_scheduler_options(parser)
     add_series_options(parser)
     add_reading_options(parser)
 
@@ -31,6 +33,21 @@ def add_store_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--store", help="a folder or tracking address (default: MLFLOW_TRACKING_URI, else ./mlruns)"
     )
+
+
+def add_scheduler_options(parser: argparse.ArgumentParser) -> None:
+    """Add --strict and --max-age."""
+    add = parser.add_argument_group("scheduled runs").add_argument
+    add("--strict", action="store_true", help="exit with 3 on a warning about the data or model")
+    add("--max-age", type=float, metavar="DAYS", help="warn if the data end longer ago than this")
+
+
+def exit_status(args: argparse.Namespace, warnings: Sequence[str]) -> int:
+    """The status of a command that gave its result: 3 if it warned under --strict, else 0."""
+    if not (args.strict and warnings):
+        return 0
+    note(f"--strict: {len(warnings)} warning{'s' * (len(warnings) > 1)}, so the exit status is 3.")
+    return 3
 
 
 def print_forecast(levels: list[dict[str, Any]], model: str) -> None:

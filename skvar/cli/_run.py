@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from skvar.cli import _options
 from skvar.cli._input import reading_options
 from skvar.cli._output import print_json, print_table, printable
-from skvar.cli._risk import add_forecast_options, print_forecast, risk_text
+from skvar.cli._risk import add_forecast_options, exit_status, print_forecast, risk_text
 from skvar.core._levels import confidence
 
 if TYPE_CHECKING:
@@ -35,6 +35,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--each", action="store_true", default=None, help="run each column as a series of its own")
     add("--name", help="of the registered model (default: from the file, level and horizon)")
     add("--replace", action="store_true", help="take over a name that forecasts something else")
+    add(
+        "--promote",
+        action=argparse.BooleanOptionalAction,
+        help="always, or never, make the new version the champion (default: unless it is suspect)",
+    )
     add("--report", metavar="PATH", help="an .html file or a folder (default: NAME-report.html)")
     add("--seed", type=int, help="(default: 0)")
     where = parser.add_mutually_exclusive_group().add_argument
@@ -54,13 +59,15 @@ def execute(args: argparse.Namespace) -> int:
         n_jobs=args.jobs,
         scheduler=args.scheduler,
         replace=args.replace,
+        promote=args.promote,
+        max_age=args.max_age,
         progress=True,
     )
     if args.json:
         print_json(result.to_dict())
     else:
         _print(result, study, args.store)
-    return 1 if result.failures else 0
+    return 1 if result.failures else exit_status(args, result.warnings)
 
 
 def _study(args: argparse.Namespace) -> "Study":
@@ -93,10 +100,17 @@ def _print(result: "StudyResult", study: "Study", store: str | None) -> None:
             print_forecast([outcome.to_dict()["forecast"]], outcome.champion)
             print(printable(f"\nRegistered as {outcome.model_uri}, version {outcome.version}."))
             print(printable(f"Report: {outcome.report or 'none'}\n"))
-    uri = result.outcomes[-1].model_uri
+    uri = f"models:/{result.outcomes[-1].name}@champion"
     option = (
         f" --store {shlex.quote(result.tracking_uri if '@' in store else store)}" if store else ""
     )
+    for outcome in result.outcomes:
+        if not outcome.promoted:
+            address = shlex.quote(f"models:/{outcome.name}/{outcome.version}")
+            print(printable(f"NOT PROMOTED: version {outcome.version} of {outcome.name}."))
+            for reason in outcome.held_because:
+                print(printable(f"  {reason}"))
+            print(printable(f"To make it the champion:  skvar promote {address}{option}\n"))
     print(
         printable(
             f"See the runs:  skvar ui{option}\n"

@@ -9,4 +9,5 @@ from ._compare import DieboldMariano as DieboldMariano
 from ._compare import compare as compare
 from ._explain import Explanation as Explanation
 from ._explain import explain_exceptions as explain_exceptions
+from ._monitoring import Monitoring as Monitoring
 from ._result import BacktestResult as BacktestResult

@@ -1,5 +1,7 @@
 from ._forecast import Forecast as Forecast
 from ._forecast import forecast_files as forecast_files
+from ._monitor import monitor as monitor
+from ._promotion import promote as promote
 from ._results import Outcome as Outcome
 from ._results import StudyResult as StudyResult
 from ._run import run_study as run_study

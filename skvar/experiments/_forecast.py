@@ -2,14 +2,18 @@
 
 import os
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from skvar.core._exceptions import warn_of_data
 from skvar.core._levels import confidence
+from skvar.core._noting import noted_warnings
 from skvar.core._reach import quantile_of
 from skvar.data import ReadOptions
-from skvar.data._read import load_returns
+from skvar.data._read import LoadedReturns, load_returns
+from skvar.data._suspect import too_old
 from skvar.experiments._catalogue import RECOMMENDED, default_model, model_name
 from skvar.serving._forecast import (
     Forecast,
@@ -19,6 +23,7 @@ from skvar.serving._forecast import (
     make_forecast,
     registered_risk,
 )
+from skvar.serving._forecaster import Forecaster
 
 
 def forecast_files(
@@ -34,6 +39,8 @@ def forecast_files(
     exog: str | Sequence[str] = (),
     options: ReadOptions | None = None,
     store: str | os.PathLike[str] | None = None,
+    max_age: float | None = None,
+    log: bool = False,
     on_read: Callable[[str], Any] | None = None,
 ) -> list[Forecast]:
     """Read files, and forecast the VaR and ES that follow them, as `skvar forecast` does.
@@ -65,6 +72,11 @@ def forecast_files(
         How to read an ambiguous file.
     store : path or str, optional
         Where the model is registered. Default: `MLFLOW_TRACKING_URI`, else `./mlruns`.
+    max_age : float, optional
+        Warn if the data end more than this many calendar days before today.
+    log : bool
+        Record a registered model's forecast as published, for `monitor`. The first forecast that
+        is recorded for a date stands.
     on_read : callable, optional
         Called with a line that says what was read, such as `print`.
 
@@ -79,36 +91,72 @@ def forecast_files(
     >>> forecast.ES > forecast.VaR > 0
     True
     """
-    files, quantiles = _as_list(files), _as_list(quantile)
+    files, quantiles = as_list(files), as_list(quantile)
     reading: dict[str, Any] = {"weights": weights, "kind": kind, "options": options}
-    reading |= {"columns": _as_list(columns) or None, "exog": _as_list(exog)}
+    reading |= {"columns": as_list(columns) or None, "exog": as_list(exog)}
+    is_registered = isinstance(model, str) and model.startswith("models:")
+    if log and not is_registered:
+        raise ValueError("--log needs a registered model, such as --model models:/NAME@champion.")
     version = None
-    if isinstance(model, str) and model.startswith("models:"):
-        from skvar.experiments.tracking._registry import load_forecaster  # slow to import
+    with noted_warnings() as noted:
+        if is_registered:
+            from skvar.experiments.tracking._registry import load_forecaster  # slow to import
 
-        address, (model, version) = model, load_forecaster(model, store)
-        level = confidence(model.quantile)
-        if {*map(confidence, quantiles)} - {level} or horizon not in (None, model.horizon):
-            raise ValueError(
-                f"{address} forecasts at {level} and horizon {model.horizon} "
-                "only. Leave out --confidence and --horizon, or run a study with them."
-            )
-        name, horizon, data = model.model, model.horizon, load_for(model, files, **reading)
-    else:
-        name = model_name(model) if isinstance(model, str) else type(model).__name__
-        quantiles = quantiles or [0.01 if isinstance(model, str) else quantile_of(model)]
-        model = default_model(name) if isinstance(model, str) else model
-        horizon, data = 1 if horizon is None else horizon, load_returns(files, **reading)
-    if on_read is not None:
-        on_read(data.summary)
-    check_value(value, data)
-    is_new = version is None
-    risks = fitted_risk(model, data, quantiles, horizon) if is_new else registered_risk(model, data)
-    fields = {"model": name, "version": version, "value": value}
-    return [make_forecast(data, level, horizon, risk, **fields) for level, risk in risks.items()]
+            address, (model, version) = model, load_forecaster(model, store)
+            level = confidence(model.quantile)
+            if {*map(confidence, quantiles)} - {level} or horizon not in (None, model.horizon):
+                raise ValueError(
+                    f"{address} forecasts at {level} and horizon {model.horizon} "
+                    "only. Leave out --confidence and --horizon, or run a study with them."
+                )
+            name, horizon, data = model.model, model.horizon, load_for(model, files, **reading)
+        else:
+            name = model_name(model) if isinstance(model, str) else type(model).__name__
+            quantiles = quantiles or [0.01 if isinstance(model, str) else quantile_of(model)]
+            model = default_model(name) if isinstance(model, str) else model
+            horizon, data = 1 if horizon is None else horizon, load_returns(files, **reading)
+        if on_read is not None:
+            on_read(data.summary)
+        check_value(value, data)
+        for text in too_old(data.returns.index, max_age):
+            warn_of_data(text)
+        if is_registered:
+            risks = registered_risk(model, data)
+        else:
+            risks = fitted_risk(model, data, quantiles, horizon)
+        fields = {"model": name, "version": version, "value": value, "warnings": noted}
+        forecasts = [make_forecast(data, q, horizon, risk, **fields) for q, risk in risks.items()]
+    return [_published(forecasts[0], model, data, address, store)] if log else forecasts
 
 
-def _as_list(given: Any) -> list[Any]:
+def _published(
+    forecast: Forecast, model: Forecaster, data: LoadedReturns, address: str, store: Any
+) -> Forecast:
+    """Add a registered model's forecast to the record of its name."""
+    from skvar.evaluation._monitoring import PublishedForecast
+    from skvar.experiments.tracking._published import log_published
+    from skvar.experiments.tracking._registry import find_version
+    from skvar.experiments.tracking._store import open_store
+
+    if not isinstance(forecast.as_of, str):
+        raise ValueError("--log records a forecast by its date, and these data have no dates.")
+    shared = ("as_of", "VaR", "ES", "quantile", "horizon", "in_money", "model", "version")
+    weights = None if data.weights is None else data.weights.tolist()
+    record = PublishedForecast(
+        **{name: getattr(forecast, name) for name in shared},
+        compound=getattr(model, "compound", False),
+        assets=list(data.returns.columns),
+        weights=weights,
+        last_return=float(data.returns.iloc[-1].to_numpy() @ (weights or [1.0])),
+        warnings=list(forecast.warnings),
+    )
+    with noted_warnings() as noted, open_store(store) as opened:
+        logged = log_published(opened, find_version(opened, address).name, record)
+    return replace(forecast, logged=logged, warnings=[*forecast.warnings, *noted])
+
+
+def as_list(given: Any) -> list[Any]:
+    """None, one value or several, as a list."""
     if given is None:
         return []
     return list(given) if isinstance(given, list | tuple | np.ndarray) else [given]

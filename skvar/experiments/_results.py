@@ -1,5 +1,6 @@
 """What a study returns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -33,11 +34,14 @@ class Outcome:
     contributions : DataFrame or None
         For a portfolio, the forecast split among the assets by their shares in the historical tail.
     model_uri, version, run_id
-        The champion's address, its version, and the parent run, which holds the daily forecasts.
+        The new version's address and number, and the parent run, which holds the daily forecasts.
+        The address ends in `@champion`, or in `@challenger` if the version was not promoted.
     report : Path or None
         The local copy of the HTML report.
     value : float or None
         The value of the position, if the study gave one.
+    held_because : sequence of str
+        Why the version was not promoted. It is empty if it was.
     """
 
     name: str
@@ -57,6 +61,12 @@ class Outcome:
     run_id: str
     report: Path | None
     value: float | None = None
+    held_because: Sequence[str] = ()
+
+    @property
+    def promoted(self) -> bool:
+        """Whether the new version got the alias `champion`. If not, it got `challenger`."""
+        return not self.held_because
 
     @property
     def coverage_passes(self) -> bool:
@@ -74,6 +84,9 @@ class Outcome:
         meaning = ("quantile", "horizon", "in_money", "value", "contributions")
         keys = ("name", "series", "champion", "reason", "coverage_passes", "model_uri", "version")
         return {key: getattr(self, key) for key in (*keys, "run_id", "failures", "warnings")} | {
+            "model": self.champion,
+            "promoted": self.promoted,
+            "held_because": list(self.held_because),
             "report": self.report and str(self.report),
             "forecast": forecast_object(self.forecast, **{k: getattr(self, k) for k in meaning}),
             "models": self.leaderboard.reset_index(names="name").to_dict("records"),
@@ -94,12 +107,15 @@ class StudyResult:
         By series, then horizon, then confidence.
     failures : dict
         Why each name without an outcome got none.
+    warnings : sequence of str
+        Every warning of the study: about the files, the failures and each outcome.
     """
 
     name: str
     tracking_uri: str
     outcomes: list[Outcome]
     failures: dict[str, str]
+    warnings: Sequence[str] = ()
 
     @property
     def champions(self) -> pd.DataFrame:
@@ -143,14 +159,16 @@ class StudyResult:
         -------
         dict
             What `skvar run --json` prints. The top level is the outcome of the first series, at its
-            shortest horizon and highest confidence. If the study had several tasks, there are
-            also `outcomes`, `summary` and `not_registered`.
+            shortest horizon and highest confidence, with the `warnings` of the whole study. If
+            the study had several tasks, there are also
+            `outcomes`, `summary` and `not_registered`.
         """
         first = self.outcomes[0]
         levels = [
             o for o in self.outcomes if (o.series, o.horizon) == (first.series, first.horizon)
         ]
         result = levels[-1].to_dict() | {"tracking_uri": self.tracking_uri}
+        result["warnings"] = list(self.warnings or result["warnings"])
         if len(self.outcomes) + len(self.failures) > 1:
             result["outcomes"] = [outcome.to_dict() for outcome in self.outcomes]
             result["summary"] = self.summary.reset_index(names="name").to_dict("records")

@@ -1,5 +1,6 @@
 """`run_study`: check a study's inputs, start the workers, and run its tasks."""
 
+import dataclasses
 import os
 import warnings
 from pathlib import Path
@@ -9,6 +10,8 @@ from threadpoolctl import threadpool_limits
 
 from skvar.core._checks import check_count
 from skvar.core._exceptions import SkvarWarning
+from skvar.core._noting import noted_warnings
+from skvar.data._suspect import too_old
 from skvar.experiments._parallel import start_workers
 from skvar.experiments._progress import showing_progress, steps_per_task
 from skvar.experiments._results import StudyResult
@@ -28,6 +31,8 @@ def run_study(
     n_jobs: int = 1,
     scheduler: str | None = None,
     replace: bool = False,
+    promote: bool | None = None,
+    max_age: float | None = None,
     progress: bool = False,
 ) -> StudyResult:
     """Tune and backtest models, log them to MLflow, and register the champion.
@@ -50,6 +55,12 @@ def run_study(
         The address of a Dask scheduler, to do the work there instead.
     replace : bool
         Take over a registered name that forecasts other data, another level or another horizon.
+    promote : bool, optional
+        Whether the new version becomes the champion, or only the challenger. By default a champion
+        that stands is kept if the new rows are suspect, if the data end earlier than its own or
+        are too old, or if every model fails coverage.
+    max_age : float, optional
+        The data are too old if they end more than this many calendar days before today.
     progress : bool
         Show progress on standard error.
 
@@ -65,8 +76,10 @@ def run_study(
         raise TypeError(f"The first argument is a Study or its file; got {type(study).__name__}.")
     check_count(n_jobs, "n_jobs")
     _check_savable(study)
-    series = load_series(study, returns, weights, exog)
+    with noted_warnings() as of_data:
+        series = load_series(study, returns, weights, exog)
     for data in series.values():
+        too_old(data.returns.index, max_age)  # refuses data without dates, before any work
         check_value(study.value, data)
     name = study_name(study, list(series), returns is not None)
     groups = plan_tasks(study, name, series)
@@ -94,9 +107,10 @@ def run_study(
             progress=shown,
             replace=replace,
             reports=paths,
+            promote=promote,
+            max_age=max_age,
         )
-    _warn(result)
-    return result
+    return dataclasses.replace(result, warnings=of_data + _warn(result))
 
 
 def _check_savable(study: Study) -> None:
@@ -130,7 +144,8 @@ def _what_was_read(series: dict[str, Any]) -> str:
     return f"Read {len(series)} series." if others else first.summary
 
 
-def _warn(result: StudyResult) -> None:
+def _warn(result: StudyResult) -> list[str]:
+    """Give the warnings of a study's tasks, and return their texts."""
     texts = [f"{name}: {cause}" for name, cause in result.failures.items()]
     for outcome in result.outcomes:
         where = f"{outcome.name}: " if len(result.outcomes) + len(result.failures) > 1 else ""
@@ -138,3 +153,4 @@ def _warn(result: StudyResult) -> None:
         texts += [where + text for text in outcome.warnings]
     for text in texts:
         warnings.warn(text, SkvarWarning, stacklevel=3)
+    return texts

@@ -15,6 +15,7 @@ from skvar.experiments._catalogue import RECOMMENDED
 from skvar.experiments._checkpoint import CheckpointFolder, digest
 from skvar.experiments._parallel import Workers
 from skvar.experiments._progress import Progress, steps_per_task
+from skvar.experiments._promotion import data_faults, held_because
 from skvar.experiments._results import Outcome, StudyResult
 from skvar.experiments._scoring import CandidateResult, Scorer
 from skvar.experiments._search_space import Candidate, full_repr
@@ -45,6 +46,8 @@ class _Shared:
     progress: Progress
     replace: bool
     reports: dict[str, Path]
+    promote: bool | None
+    max_age: float | None
 
 
 def run_tasks(
@@ -57,6 +60,8 @@ def run_tasks(
     progress: Progress,
     replace: bool,
     reports: dict[str, Path],
+    promote: bool | None,
+    max_age: float | None,
 ) -> StudyResult:
     """Open the store, and run the groups of tasks from `plan_tasks` side by side."""
     tasks = [task for group in groups for task in group]
@@ -64,7 +69,9 @@ def run_tasks(
         folder = CheckpointFolder(opened.location, name)
         with folder.locked(lambda: progress.say(f"Waiting for another run of {name} to end.")):
             runs = StudyRuns(opened, name, folder.owner)
-            shared = _Shared(study, opened, runs, folder, workers, progress, replace, reports)
+            shared = _Shared(
+                study, opened, runs, folder, workers, progress, replace, reports, promote, max_age
+            )
             with _no_run_left_open(runs, progress):
                 for task in tasks:  # refuse a name that is taken before any work starts
                     current = registry.champion_version(opened, task.name)
@@ -168,8 +175,21 @@ class _TaskRun:
             causes = "".join(f"\n  {result.name}: {result.error}" for result in results)
             raise TaskFailed(f"EVERY MODEL FAILED, so nothing was registered.{causes}")
 
+        notices = data_faults(task, incumbent, previous, shared.max_age)
+        held = held_because(
+            notices,
+            coverage_passes=any(not r.error and r.backtest.coverage_passes for r in results),
+            has_champion=incumbent is not None,
+            promote=shared.promote,
+        )
+        if held and shared.promote is None:
+            notices.append(
+                f"The new version is NOT PROMOTED, and version {previous} stays the champion. To "
+                f"promote it: skvar promote {registry.champion_uri(task.name, registry.CHALLENGER)}"
+            )
+        value = shared.study.value
         selected = shared.workers.run(
-            partial(select_champion, task, split, results, baseline, floors, shared.study.value)
+            partial(select_champion, task, split, results, baseline, floors, value, notices)
         )
         if "error" in selected:
             raise TaskFailed(f"Nothing was registered: {selected['error']}")
@@ -179,8 +199,6 @@ class _TaskRun:
             raise TaskFailed(f"Nothing was registered: {error}") from None
         # The job's own warnings are left out: they repeat those of the champion's backtest.
         record, files = selected["record"], selected["files"]
-        if incumbent is not None and incumbent.is_ahead_of(split.rows):
-            record["warnings"].append(f"These data end before those of version {previous}.")
         champion = next(result for result in results if result.name == record["champion"])
         runs.log_selection(champion, record, files)
         report = shared.reports.get(task.name) if "report.html" in files else None
@@ -190,10 +208,13 @@ class _TaskRun:
         if self._incumbent_version(runs) != previous:
             raise TaskFailed("The champion was changed during this run, and is left as it is.")
         tags = {"as_of": str(record["forecast"]["as_of"]), "fingerprint": fingerprint(split.rows)}
+        if held:
+            tags["held_because"] = " ".join(held)[:5000]
         package = registry.forecaster_package(task, champion, content, tags)
-        version = registry.register(shared.store, runs.run_id, task.name, package)
+        alias = registry.CHALLENGER if held else registry.ALIAS
+        version = registry.register(shared.store, runs.run_id, task.name, package, alias)
         where = {"version": version, "run_id": runs.run_id, "report": report and str(report)}
-        return record | where
+        return record | where | {"held_because": held}
 
     def _tune_and_backtest(self, runs: TaskRuns, candidate: Candidate) -> CandidateResult:
         study, progress = self._shared.study, self._shared.progress
@@ -264,6 +285,7 @@ def _run_params(study: Study, task: Task, split: Split) -> dict[str, Any]:
 def _outcome(task: Task, record: dict[str, Any], value: float | None) -> Outcome:
     stored = dict(record, leaderboard=pd.DataFrame(record["leaderboard"]).set_index("model"))
     stored["report"] = record["report"] and Path(record["report"])
+    alias = registry.CHALLENGER if record.get("held_because") else registry.ALIAS
     return Outcome(
         **stored,
         name=task.name,
@@ -272,6 +294,6 @@ def _outcome(task: Task, record: dict[str, Any], value: float | None) -> Outcome
         horizon=task.horizon,
         in_money=task.data.in_money,
         contributions=contributions(task.data, task.quantile, task.horizon, record["forecast"]),
-        model_uri=registry.champion_uri(task.name),
+        model_uri=registry.champion_uri(task.name, alias),
         value=value,
     )

@@ -28,10 +28,12 @@ def select_champion(
     incumbent: str | None,
     floors: list[Any],
     value: float | None,
+    notices: list[str],
 ) -> dict[str, Any]:
     """The last job of a task: its `record` in JSON types, its fitted `model`, and its `files`.
 
     `floors` are the fitted champions of lower confidences. The model never forecasts less.
+    `notices` are the warnings that are known already.
     """
     ran = {result.name: result for result in results if result.error is None}
     comparison = compare(
@@ -50,7 +52,7 @@ def select_champion(
 
     forecaster = _refitted(task, split, ran[champion], floors)
     risk = forecaster.risk(split.rows).iloc[-1]
-    warnings = _backtest_warnings(champion, backtests) + _warnings_of(results)
+    warnings = notices + _backtest_warnings(champion, backtests) + _warnings_of(results)
     if not np.allclose(risk, board.loc[champion, ["VaR", "ES"]].astype(float), 1e-6, 0):
         warnings.append(
             "The forecast is raised to that of a lower confidence, so as not to cross it."

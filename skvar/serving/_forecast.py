@@ -10,9 +10,10 @@ from typing import Any
 import pandas as pd
 
 import skvar
-from skvar.core._exceptions import SmallSampleWarning
+from skvar.core._exceptions import SmallSampleWarning, warn_of_data
 from skvar.data._read import LoadedReturns, load_returns
 from skvar.data._returns import known_rows
+from skvar.data._suspect import suspect_rows
 from skvar.serving._forecaster import Forecaster, iso_dates
 
 _TAIL_ROWS = 1000
@@ -42,6 +43,10 @@ class Forecast:
         The position's value, if it was given.
     contributions : DataFrame or None
         For a portfolio, the forecast split among the assets by their shares in the historical tail.
+    warnings : sequence of str
+        Every warning about the data or the model.
+    logged : bool
+        Whether this call added it to the record of published forecasts.
     """
 
     model: str
@@ -54,6 +59,8 @@ class Forecast:
     in_money: bool
     value: float | None
     contributions: pd.DataFrame | None
+    warnings: Sequence[str] = ()
+    logged: bool = False
 
     def to_dict(self) -> dict[str, Any]:
         """Give the forecast in plain types.
@@ -65,7 +72,9 @@ class Forecast:
         """
         shared = ("quantile", "horizon", "in_money", "value", "contributions")
         risk = {"as_of": self.as_of, "VaR": self.VaR, "ES": self.ES}
-        return forecast_object(risk, **{name: getattr(self, name) for name in shared})
+        origin = {name: getattr(self, name) for name in ("model", "version", "logged")}
+        result = forecast_object(risk, **{name: getattr(self, name) for name in shared})
+        return result | origin | {"warnings": list(self.warnings)}
 
 
 def forecast_object(
@@ -141,6 +150,8 @@ def fitted_risk(
     estimator: Any, data: LoadedReturns, quantiles: Sequence[float], horizon: int
 ) -> dict[float, pd.Series]:
     """Fit a model now, and give its VaR and ES at each level. Too short a history is an error."""
+    for text in suspect_rows(data.returns, None, in_money=data.in_money):
+        warn_of_data(text)
     model = skvar.MultiQuantile(estimator, quantiles=quantiles)
     try:
         with warnings.catch_warnings(action="error", category=SmallSampleWarning):
@@ -163,6 +174,8 @@ def registered_risk(model: Forecaster, data: LoadedReturns) -> dict[float, pd.Se
         raise ValueError(
             f"The model takes the exogenous columns {model.exog}; got {list(rows.columns[1:])}."
         )
+    for text in suspect_rows(data.returns, model.unseen(rows), in_money=data.in_money):
+        warn_of_data(text)
     return {model.quantile: model.risk(rows[[rows.columns[0], *model.exog]]).iloc[-1]}
 
 

@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skvar.core._exceptions import DataWarning, SkvarWarning
+from skvar.core._exceptions import DataWarning, SkvarWarning, warn_of_data
+from skvar.core._noting import noted_warnings
 from skvar.core._reach import predict_risk
-from skvar.core._typing import Dates, Floats
+from skvar.core._typing import Bools, Dates, Floats
 from skvar.data._kinds import KINDS, MONEY
 from skvar.data._returns import known_rows, to_returns
+from skvar.data._suspect import suspect_rows
 from skvar.evaluation._walk_forward import with_dates
 from skvar.serving._model_file import FORECASTER, dumps, loads
 
@@ -62,10 +64,19 @@ class Forecaster:
         return None if self.weights is None else dict(zip(self.assets, self.weights, strict=True))
 
     def predict(self, frame: pd.DataFrame, params: Any = None) -> pd.DataFrame:
-        """MLflow's entry: `date` and values in; `date`, `VaR` and `ES` out, a row a return."""
+        """`date` and values in; `date`, `VaR` and `ES` out, a row a return.
+
+        A warning cannot cross HTTP, so an answer that has any gets the column `warning` too.
+        """
+        with noted_warnings() as noted:
+            answer = self._answer(frame)
+        return answer.assign(warning=" ".join(noted)) if noted else answer
+
+    def _answer(self, frame: pd.DataFrame) -> pd.DataFrame:
         values = frame[self.assets + self.exog].reset_index(drop=True)
         if self.recent_dates is not None:
             values = values.set_axis(_from_iso(frame["date"])).sort_index()
+        _check_last_row(values, self.assets)
         returns = values[self.assets]
         if self.kind == "prices" and (returns < 0).any(axis=None):
             raise ValueError("The model takes prices, not returns, and some values are negative.")
@@ -74,7 +85,12 @@ class Forecaster:
         elif self.kind == "percent":
             returns = returns / 100
         exog = values[self.exog].ffill().loc[returns.index] if self.exog else None
-        risk = self.risk(known_rows(returns, self.weights, exog))
+        rows = known_rows(returns, self.weights, exog)
+        risk = self.risk(rows)
+        for text in suspect_rows(returns, self.unseen(rows), in_money=self.in_money):
+            warn_of_data(text)
+        if not np.isfinite(risk.iloc[-1]).all():
+            raise ValueError("The model gives no finite forecast for these data.")
         if self.recent_dates is not None:
             risk.insert(0, "date", iso_dates(risk.index))
         return risk.reset_index(drop=True)
@@ -98,18 +114,29 @@ class Forecaster:
 
     def recognises(self, rows: pd.DataFrame) -> bool | None:
         """Whether rows hold the returns that it was trained on; None if they share no date."""
-        known, given = self.recent[:, 0], rows.iloc[:, 0].to_numpy()
-        if isinstance(rows.index, pd.DatetimeIndex) != (self.recent_dates is not None):
-            return None
-        if self.recent_dates is not None:
+        positions, known = self._shared(rows)
+        return _agree(known, rows.iloc[positions, 0].to_numpy()) if len(known) else None
+
+    def unseen(self, rows: pd.DataFrame) -> Bools:
+        """Which rows came after its training data, or have changed since it was fitted."""
+        positions, known = self._shared(rows)
+        unseen = np.arange(len(rows)) >= (positions[0] if len(known) else 0)
+        if len(known):
+            unseen[positions] = _differs(known, rows.iloc[positions, 0].to_numpy())
+        return unseen
+
+    def _shared(self, rows: pd.DataFrame) -> tuple[np.ndarray, Floats]:
+        """Where its latest training returns are among the rows, and those returns."""
+        known, positions = self.recent[:, 0], np.full(len(self.recent), -1)
+        is_dated = isinstance(rows.index, pd.DatetimeIndex)
+        if is_dated and self.recent_dates is not None:
             positions = rows.index.get_indexer(pd.DatetimeIndex(self.recent_dates))
-            shared = positions >= 0
-            return _agree(known[shared], given[positions[shared]]) if shared.any() else None
-        last = known[-20:]
-        if len(given) < len(last):
-            return None
-        windows = np.lib.stride_tricks.sliding_window_view(given, len(last))
-        return _agree(last, windows[np.abs(windows - last).sum(axis=1).argmin()]) or None
+        elif not is_dated and self.recent_dates is None and len(rows) >= len(last := known[-20:]):
+            windows = np.lib.stride_tricks.sliding_window_view(rows.iloc[:, 0], len(last))
+            start = np.abs(windows - last).sum(axis=1).argmin()
+            if _agree(last, windows[start]):
+                positions[-len(last) :] = start + np.arange(len(last))
+        return positions[positions >= 0], known[positions >= 0]
 
     def is_ahead_of(self, rows: pd.DataFrame) -> bool:
         """Whether its training data end later than these rows."""
@@ -122,7 +149,7 @@ class Forecaster:
         return bool(known / _OTHER_UNITS <= given <= known * _OTHER_UNITS)
 
     def _refuse_prices(self, rows: pd.DataFrame) -> None:
-        """Prices taken for returns give nonsense, and a warning never reaches an HTTP client."""
+        """Prices taken for returns give nonsense, so a warning is not enough."""
         known, lowest = self.recent[:, 0], rows.iloc[:, 0].min()
         too_many = 5 if lowest > known.max() else 50  # so many gains in a row are not chance
         if lowest > 0 and len(rows) >= too_many and (known < 0).mean() > 0.3:
@@ -156,10 +183,25 @@ class Forecaster:
             yield f"The model has seen what it is to forecast: {ends}.", SkvarWarning
 
 
+def _check_last_row(values: pd.DataFrame, assets: list[str]) -> None:
+    """Without its last row, the answer would end in the forecast of the day before."""
+    if values.empty:
+        raise ValueError("There are no rows to forecast from.")
+    for name in values.columns[values.iloc[-1].isna()]:
+        problem = f"The last row has no value for {name!r}"
+        if name in assets:
+            raise ValueError(f"{problem}, so there is no forecast. Send the value.")
+        warn_of_data(f"{problem}, so an earlier value is used.")
+
+
+def _differs(known: Floats, given: Floats) -> Bools:
+    """Which values differ by more than rounding."""
+    return np.abs(known - given) > 0.05 * np.abs(known).mean()
+
+
 def _agree(known: Floats, given: Floats) -> bool:
     """Equal but for rounding and a vendor's few corrections."""
-    differs = np.abs(known - given) > 0.05 * np.abs(known).mean()
-    return bool(differs.sum() <= 0.1 * np.count_nonzero(known))
+    return bool(_differs(known, given).sum() <= 0.1 * np.count_nonzero(known))
 
 
 def iso_dates(index: pd.Index) -> list[Any]:

@@ -40,12 +40,13 @@ def test_run_prints_one_object_and_the_daily_job_repeats_its_forecast(command, t
     assert "100%" in progress
     page = (tmp_path / result["report"]).read_text()
     assert f"{result['forecast']['VaR_money']:,.0f}" in page
-    assert "(the current champion) competes on the same days" in page
+    assert "the current champion" in page
     logged = {path.name for path in (tmp_path / "mlruns").rglob("*.*")}
     assert {"report.html", "forecasts.png", "leaderboard.csv"} <= logged
 
     daily, notes = command(f"forecast prices.csv --model {result['model_uri']} --value 1e6 --json")
-    assert daily == result["forecast"]
+    assert daily.items() >= result["forecast"].items()
+    assert (daily["model"], daily["version"], daily["warnings"]) == (result["model"], 1, [])
     assert "warning" not in notes
 
 
@@ -74,7 +75,8 @@ def test_the_daily_job_warns_and_refuses(command, prices):
 def test_the_daily_job_takes_weights_and_columns_from_the_model(command):
     for choice in ("--weights A=0.7,C=0.3", "--column B --kind diff"):
         result, _ = command(f"run wide.csv {SMALL} {choice} --name risk --replace --json")
-        assert command(f"forecast wide.csv {CHAMPION} --json")[0] == result["forecast"]
+        daily, _ = command(f"forecast wide.csv {CHAMPION} --json")
+        assert daily.items() >= result["forecast"].items()
 
 
 @pytest.mark.usefixtures("no_pictures", "wide")

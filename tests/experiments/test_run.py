@@ -116,7 +116,7 @@ def test_a_name_is_never_taken_over_silently():
         with pytest.raises(ValueError, match=f"'risk' is taken.*{message}.*--replace"):
             run(**change)
     assert load_forecaster("models:/risk@champion", None)[1] == 1
-    with pytest.warns(skvar.SkvarWarning, match="end before those of version 1"):
+    with pytest.warns(skvar.SkvarWarning, match="end before those of version 1|NOT PROMOTED"):
         assert run(RETURNS.round(5)[50:-5]).outcomes[0].version == 2
     (outcome,) = run(models=["filtered"], horizon=5, replace=True).outcomes
     assert (list(outcome.leaderboard.index), outcome.version) == (["filtered"], 3)

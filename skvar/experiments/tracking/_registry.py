@@ -24,7 +24,7 @@ from skvar.serving import LOADER
 from skvar.serving._forecaster import WARM_UP, Forecaster, iso_dates
 from skvar.serving._model_file import FORECASTER, FORMAT, check_format, plugins
 
-ALIAS = "champion"
+ALIAS, CHALLENGER = "champion", "challenger"
 _FILE = "model.skops"
 _ADDRESS = re.compile(r"models:/(?P<name>[^/@]+)(?:@(?P<alias>[\w-]+)|/(?P<number>\d+))")
 # What a model may import as it loads and predicts. skvar itself travels with it, as code.
@@ -55,9 +55,9 @@ class Package:
     extra_requirements: tuple[str, ...] = ()
 
 
-def champion_uri(name: str) -> str:
-    """The address of a name's champion."""
-    return f"models:/{name}@{ALIAS}"
+def champion_uri(name: str, alias: str = ALIAS) -> str:
+    """The address of a name's champion, or of its challenger."""
+    return f"models:/{name}@{alias}"
 
 
 def champion_version(store: Store, name: str) -> Any:
@@ -215,7 +215,7 @@ def _example(task: Task) -> pd.DataFrame:
     return values.reset_index(drop=True)
 
 
-def register(store: Store, run_id: str, name: str, package: Package) -> int:
+def register(store: Store, run_id: str, name: str, package: Package, alias: str = ALIAS) -> int:
     """Log a model to a run, make it a new version of `name`, and only then move the alias.
 
     Called again for the same run, as after a kill, it completes the same version.
@@ -243,8 +243,16 @@ def register(store: Store, run_id: str, name: str, package: Package) -> int:
                 description=package.description,
             )
         ]
-    client.set_registered_model_alias(name, ALIAS, found[0].version)
+    set_alias(store, name, alias, int(found[0].version))
     return int(found[0].version)
+
+
+def set_alias(store: Store, name: str, alias: str, number: int) -> None:
+    """Move an alias. A new champion ends the wait of a challenger that is no newer than itself."""
+    store.client.set_registered_model_alias(name, alias, str(number))
+    waiting = store.client.get_registered_model(name).aliases.get(CHALLENGER)
+    if alias == ALIAS and waiting is not None and int(waiting) <= number:
+        store.client.delete_registered_model_alias(name, CHALLENGER)
 
 
 def _write(folder: Path, package: Package) -> Path:
