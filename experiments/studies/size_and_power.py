@@ -29,7 +29,7 @@ LEVEL, SIZE_LIMIT = 0.05, 0.075
 DESIGNS = ((250, 1), (2500, 1), (250, 10), (2500, 10))  # days, horizon
 WRONG_MODELS = ("low", "static", "normal")
 EXPECTILE_LEVEL = 0.01
-# A Monte Carlo test keeps its size with any number of histories. Fewer cost a little power.
+# No verdict depends on the number of simulations, and a few are quicker.
 SIMULATIONS = 399
 
 ALPHA, GAMMA, BETA = 0.03, 0.1, 0.9

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from skvar.evaluation import FileBacktest
 
 # The flags that `read_forecasts` takes under the same name.
-_FILE_OPTIONS = ("pnl", "var", "es", "pit", "quantile", "horizon", "scale", "shift")
+_FILE_OPTIONS = ("pnl", "hypothetical", "var", "es", "pit", "quantile", "horizon", "scale", "shift")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,6 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("columns", "found by name unless given").add_argument
     add("--pnl", metavar="NAME", help="profits or returns; losses, if it is named so")
+    add("--hypothetical", metavar="NAME", help="P&L of unchanged positions; the worse P&L counts")
     add("--var", "--column", action="append", default=[], metavar="NAME", help="VaR; repeatable")
     add("--es", action="append", default=[], metavar="NAME", help="ES; one for each VaR")
     add("--pit", metavar="NAME", help="probability transforms, for three more tests")

@@ -7,13 +7,39 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from skvar.core._typing import Floats
+from skvar.core._checks import row_label
+from skvar.core._typing import Bools, Floats
 
 # A VaR this many times larger or smaller than the P&L suggests is odd, or is in other units.
 ODD_SIZE, ABSURD_SIZE = 2.5, 7.0
 
 _MIN_ROWS = 10
+_MOST_NAMED = 10
 _USUAL_QUANTILES = (0.001, 0.005, 0.01, 0.025, 0.05, 0.1)
+
+
+def tested_rows(has_pnl: Bools, has_var: Bools, horizon: int) -> Bools:
+    """Which rows a backtest counts, from the first that has both a P&L and a VaR.
+
+    Earlier rows are the model's warm-up. A row with neither was no trading day. The last `horizon`
+    forecasts may still await their outcomes.
+    """
+    present = has_pnl | has_var
+    started = np.logical_or.accumulate(has_pnl & has_var)
+    rows_after = np.cumsum(present[::-1])[::-1] - present
+    pending = ~np.logical_or.accumulate(has_pnl[::-1])[::-1] & (rows_after < horizon)
+    return present & started & ~pending
+
+
+def missing_warning(days: pd.Index) -> str:
+    """The warning about rows that lack their P&L or their VaR."""
+    named = ", ".join(map(row_label, days[:_MOST_NAMED]))
+    more = f" and {len(days) - _MOST_NAMED:,} more" * (len(days) > _MOST_NAMED)
+    return (
+        f"The P&L or the VaR is missing on {len(days):,} of the rows, first at "
+        f"{named}{more}. Basel counts each as an exception, and so do these tests. "
+        "Remove any row that was not a trading day."
+    )
 
 
 def size_ratio(realized: Floats, var: Floats, quantile: float) -> float:

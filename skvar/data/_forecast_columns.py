@@ -16,7 +16,9 @@ _PHRASES = {
 _ES = {"es", "cvar", "tvar", "avar", "etl", "cte"}
 _VAR = {"var", "quantile"}
 _RETURNS = {"return", "returns", "ret", "realized", "realised", "actual", "outcome", "observed"}
-_PNL = {"pnl", "pl", "hpl", "apl", "profit", "hypothetical", "loss", "losses"} | _RETURNS
+_PNL = {"pnl", "pl", "hpl", "apl", "profit", "hypothetical", "hypo", "loss", "losses"} | _RETURNS
+_HYPOTHETICAL = {"hypothetical", "hypo", "hpl", "clean"}
+_THEORETICAL = {"theoretical", "rtpl"}
 _SINGLE_LETTERS = {"r": "pnl", "y": "pnl", "q": "var", "e": "es"}
 _FLAGS = {"breach", "breaches", "exception", "exceptions", "hit", "hits", "violation"}
 _FLAGS |= {"flag", "limit"}
@@ -113,12 +115,13 @@ def _pair(var: Sequence[str], es: Sequence[str]) -> list[str | None]:
 
 
 def find_columns(
-    table: Table, pnl: str | None, var: Sequence[str], es: Sequence[str]
-) -> tuple[str, list[ModelColumns], list[str]]:
-    """The P&L column, the models, and the ES columns that belong to no VaR."""
+    table: Table, pnl: str | None, hypothetical: str | None, var: Sequence[str], es: Sequence[str]
+) -> tuple[str, str | None, list[ModelColumns], list[str]]:
+    """The P&L column, any hypothetical P&L beside it, the models, and the ES of no model."""
     pnl = None if pnl is None else table.require(pnl)
+    hypothetical = None if hypothetical is None else table.require(hypothetical)
     var, es = [table.require(name) for name in var], [table.require(name) for name in es]
-    taken = {table.date_column, pnl, *var, *es}
+    taken = {table.date_column, pnl, hypothetical, *var, *es}
     roles = {name: role(name) for name in table.columns if name not in taken}
     roles = {name: kind for name, kind in roles.items() if table.is_numeric(name)}
 
@@ -134,12 +137,20 @@ def find_columns(
         )
     if pnl is None:
         candidates = named("pnl") or named(None)
+        unchanged = [name for name in candidates if _HYPOTHETICAL & set(words(name))]
+        # Risk-theoretical P&L comes from the risk model itself, and is never backtested.
+        others = [name for name in candidates if name not in unchanged]
+        is_pair = len(unchanged) == len(others) == 1 and not _THEORETICAL & set(words(others[0]))
+        if is_pair and hypothetical is None:
+            candidates, hypothetical = others, unchanged[0]
         if len(candidates) != 1:
             choice = f"any of {candidates}" if candidates else "no column"
             raise ValueError(f"In {table.name} the P&L could be {choice}. Name it with --pnl.")
         pnl = candidates[0]
     if pnl in var or set(es) & {pnl, *var}:
         raise ValueError("--pnl, --var and --es must name different columns.")
+    if hypothetical in {pnl, *var, *es}:
+        raise ValueError("--hypothetical must name another column than --pnl, --var and --es.")
 
     if es and len(es) != len(var):
         raise ValueError(f"Give one --es for each of {var}, in that order, or none.")
@@ -150,4 +161,5 @@ def find_columns(
         ModelColumns(one, other, stated_quantile(one) or stated_quantile(other or ""))
         for one, other in zip(var, partners, strict=False)
     ]
-    return pnl, models, [] if es else [name for name in named("es") if name not in partners]
+    unpaired = [] if es else [name for name in named("es") if name not in partners]
+    return pnl, hypothetical, models, unpaired

@@ -11,6 +11,7 @@ import pandas as pd
 from skvar.core._checks import check_count, check_number, check_tail, row_label
 from skvar.core._exceptions import warn_of_data
 from skvar.core._levels import confidence, min_sample_size
+from skvar.core._typing import Bools
 from skvar.data import _forecast_checks as checks
 from skvar.data._columns import as_names
 from skvar.data._forecast_checks import ABSURD_SIZE, ODD_SIZE
@@ -38,9 +39,10 @@ class ForecastFile(Mapping[str, pd.DataFrame]):
     Parameters
     ----------
     frames : dict of DataFrame
-        Each model's complete rows, oldest first: `realized` (losses negative) and `VaR` (losses
-        positive), with `ES` and `pit` where the file has them. As after `walk_forward`, `attrs`
-        holds `quantile` and `horizon`.
+        Each model's rows, oldest first: `realized` (losses negative) and `VaR` (losses positive),
+        with `ES`, `pit` and `hypothetical` where the file has them. A missing P&L or VaR is NaN,
+        which `backtest` counts as an exception. As after `walk_forward`, `attrs` holds `quantile`
+        and `horizon`.
     quantiles : dict of float
         Each model's tail probability.
     upcoming : dict of Series
@@ -96,6 +98,7 @@ def read_forecasts(
     path: Source,
     *,
     pnl: str | None = None,
+    hypothetical: str | None = None,
     var: str | Sequence[str] | None = None,
     es: str | Sequence[str] | None = None,
     pit: str | None = None,
@@ -116,6 +119,9 @@ def read_forecasts(
         A table in any format that `read_prices` takes. "-" is standard input.
     pnl : str, optional
         The column of profits or returns. A column that is named as losses has its sign changed.
+    hypothetical : str, optional
+        The column of hypothetical P&L, beside the actual P&L in `pnl`. It is found by its name
+        only if `pnl` is not given.
     var : str or list of str, optional
         The VaR columns, one for each model.
     es : str or list of str, optional
@@ -148,7 +154,8 @@ def read_forecasts(
     Warns
     -----
     DataWarning
-        If a sign is changed, a row or column is left out, or the level or horizon seems wrong.
+        If a sign is changed, a value is missing, a row or column is left out, or the level or
+        horizon seems wrong.
 
     Examples
     --------
@@ -166,16 +173,22 @@ def read_forecasts(
     """
     stated = _Stated(quantile, horizon, scale, shift)
     table = read_financial_table(path, options)
-    pnl, models, unpaired = find_columns(table, pnl, as_names(var), as_names(es))
+    pnl, hypothetical, models, unpaired = find_columns(
+        table, pnl, hypothetical, as_names(var), as_names(es)
+    )
     models = _at_level(models, quantile, chosen=bool(as_names(var)))
     for name in unpaired:
         warn_of_data(
             f"{name!r} is not tested: it needs a VaR of the same model and level (see --es)."
         )
     pit = _pit_column(table, pit, len(models))
-    names = [pnl, pit, *(name for model in models for name in (model.var, model.es))]
+    names = [pnl, hypothetical, pit, *(name for model in models for name in (model.var, model.es))]
     rows = table.frame([name for name in dict.fromkeys(names) if name])
+    rows = rows.dropna(how="all")  # no trading day, so a shift must step over it
     realized = _outcomes(rows[pnl], horizon)
+    outcomes = pd.DataFrame({"realized": realized})
+    if hypothetical:
+        outcomes["hypothetical"] = _outcomes(rows[hypothetical], horizon)
     if holds_losses(pnl) and any(rows[model.var].median() < 0 for model in models):
         warn_of_data(
             f"By its name, {pnl!r} shows a loss as positive, yet the VaR is negative. "
@@ -183,11 +196,13 @@ def read_forecasts(
         )
     frames, upcoming = {}, {}
     for model in models:
-        frames[model.var], following = _forecasts(rows, realized, model, pit, stated)
+        frames[model.var], following = _forecasts(rows, outcomes, model, pit, stated)
         if pd.notna(following["VaR"]):
             upcoming[model.var] = following
 
     contents = [_model_summary(model, frames[model.var], stated) for model in models]
+    if hypothetical:
+        contents.insert(0, f"hypothetical P&L in {hypothetical!r}")
     if pit:
         contents.append(f"probability transforms in {pit!r}")
     summary = _summary(table, realized, contents, used=rows.columns)
@@ -300,46 +315,69 @@ def _as_losses(column: pd.Series) -> pd.Series:
 
 
 def _forecasts(
-    rows: pd.DataFrame, realized: pd.Series, model: ModelColumns, pit: str | None, stated: _Stated
+    rows: pd.DataFrame,
+    outcomes: pd.DataFrame,
+    model: ModelColumns,
+    pit: str | None,
+    stated: _Stated,
 ) -> tuple[pd.DataFrame, pd.Series]:
-    """One model's complete rows, and its forecast after the last outcome (NaN if none)."""
+    """One model's rows, and its forecast after the last outcome (NaN if none)."""
     quantile = stated.quantile or model.quantile or _DEFAULT_QUANTILE
     given = {"VaR": model.var, "ES": model.es}
     risk = pd.DataFrame({key: _as_losses(rows[name]) for key, name in given.items() if name})
     risk *= stated.scale or 1.0
     # One more row, for the forecast that a shift moves past the end.
     risk = risk.reset_index(drop=True).reindex(range(len(rows) + 1)).shift(stated.shift or 0)
-    following = risk.iloc[np.flatnonzero(realized.notna())[-1] + 1]
+    frame = risk.iloc[:-1].set_axis(rows.index).assign(**dict(outcomes.items()))
+    if stated.shift and stated.shift < 0:  # these rows lost their VaR to the shift
+        frame = frame.iloc[: stated.shift]
+    tested = _tested_rows(frame, model.var, quantile, stated.horizon)
+    end = np.flatnonzero(tested)[-1] + 1
+    following = risk.iloc[end]
+    if frame[outcomes.columns].iloc[end - 1].isna().all():
+        # Keep the forecasts that await an outcome, or `backtest` would take the gap for them.
+        tested[end:] = frame["VaR"].iloc[end:].notna()
+    frame = frame[tested]
 
-    frame = risk.iloc[:-1].set_axis(rows.index).assign(realized=realized)
-    frame = _complete_rows(frame, model.var, quantile)
-    if model.es and (problem := _es_problem(frame)):
+    if model.es and (problem := _es_problem(_complete(frame))):
         warn_of_data(f"{model.es!r} is not tested: {problem}.")
         frame, following = frame.drop(columns="ES"), following.drop("ES")
     if pit:
         frame["pit"] = rows[pit]
-    _check_fit(frame, model, quantile, stated)
+    _check_fit(frame.dropna(subset=["realized", "VaR"]), model, quantile, stated)
     frame.attrs = {"quantile": quantile, "horizon": stated.horizon}
     return frame, following
 
 
-def _complete_rows(frame: pd.DataFrame, name: str, quantile: float) -> pd.DataFrame:
-    present = frame[["realized", "VaR"]].notna()
-    complete = present.all(axis=1)
+def _complete(frame: pd.DataFrame) -> pd.DataFrame:
+    """The rows with a VaR and an outcome to test it on."""
+    return frame[frame["VaR"].notna() & _has_pnl(frame).any(axis=1)]
+
+
+def _has_pnl(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.filter(["realized", "hypothetical"]).notna()
+
+
+def _tested_rows(frame: pd.DataFrame, name: str, quantile: float, horizon: int) -> Bools:
+    """Which rows count. Name those that count though incomplete, and those before the first."""
+    has_pnl, has_var = _has_pnl(frame), frame["VaR"].notna()
+    complete = frame["realized"].notna() & has_var
     needed = min_sample_size(quantile)
     if complete.sum() < needed:
         raise ValueError(
             f"{name!r} has {complete.sum()} rows with a P&L. Testing {confidence(quantile)} VaR "
             f"takes at least {needed:,}, to expect one exception."
         )
-    # Rows after the last outcome hold forecasts that cannot be judged yet.
-    lacking = ~complete & present["realized"][::-1].cummax()[::-1]
-    if lacking.any():
+    tested = checks.tested_rows(has_pnl.any(axis=1).to_numpy(), has_var.to_numpy(), horizon)
+    if start := int(tested.argmax()):
         warn_of_data(
-            f"Left out {lacking.sum():,} of the rows of {name!r} for lack of P&L or VaR, "
-            f"first at {row_label(lacking.idxmax())}."
+            f"Left out {start:,} of the rows of {name!r} as a warm-up: its first row with both "
+            f"P&L and VaR is {row_label(frame.index[start])}."
         )
-    return frame[complete]
+    lacking = tested & ~(has_pnl.all(axis=1) & has_var).to_numpy()
+    if lacking.any():
+        warn_of_data(f"{name!r}: {checks.missing_warning(frame.index[lacking])}")
+    return tested
 
 
 def _es_problem(frame: pd.DataFrame) -> str | None:

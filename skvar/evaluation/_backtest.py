@@ -2,17 +2,29 @@
 
 import math
 import warnings
-from typing import Any
+from dataclasses import replace
+from functools import partial
+from typing import Any, cast
 
+import numpy as np
 import pandas as pd
 
 from skvar.core._checks import check_count, check_quantile, check_tail
 from skvar.core._exceptions import DataWarning, SmallSampleWarning
 from skvar.core._levels import min_sample_size
-from skvar.data._forecast_checks import backtest_warnings
+from skvar.data._forecast_checks import backtest_warnings, missing_warning
 from skvar.evaluation import _distribution_tests, _es_tests, _expectile_tests, _var_tests
-from skvar.evaluation._inputs import Sample, Untestable, check_significance, make_sample
-from skvar.evaluation._result import BacktestResult, Test, TestResult
+from skvar.evaluation._inputs import (
+    Sample,
+    Untestable,
+    backtest_rows,
+    check_forecasts,
+    check_significance,
+    make_sample,
+)
+from skvar.evaluation._labels import label_exceptions, with_assets
+from skvar.evaluation._monte_carlo import Tally, settled_pvalue
+from skvar.evaluation._result import DOUBT, BacktestResult, Test, TestResult
 from skvar.evaluation._traffic_light import traffic_light
 from skvar.metrics._losses import expectile_loss, fz0_loss, pinball_loss
 
@@ -35,6 +47,9 @@ def backtest(
     pit: Any = None,
     expectile: Any = None,
     expectile_level: float | None = None,
+    hypothetical: Any = None,
+    asset_returns: Any = None,
+    weights: Any = None,
     significance: float = 0.05,
     n_simulations: int | None = None,
     random_state: int = 0,
@@ -47,7 +62,9 @@ def backtest(
         Returns or profits, oldest first, losses negative.
     var, es : array-like or float
         The forecasts for those same rows, losses positive. An exception is `-realized > var`.
-        `es` adds the tests of ES.
+        `es` adds the tests of ES. A row with NaN in `realized` or in `var` is an exception too, as
+        Basel requires. Left out are rows with NaN in both, rows before the first that has both,
+        and the last `horizon` forecasts if their outcomes are not known yet.
     quantile : float
         The tail probability: 0.01 for 99% VaR.
     horizon : int
@@ -61,23 +78,33 @@ def backtest(
         Expectile forecasts on the scale of `realized`. Adds their test and score.
     expectile_level : float, optional
         The level of `expectile`.
+    hypothetical : array-like, optional
+        The P&L of unchanged positions, if `realized` is the actual P&L. Both are tested, and the
+        worse counts. `pit` belongs to `realized` alone.
+    asset_returns : DataFrame, optional
+        The one-period returns of the assets, with a row for each label of `realized`.
+    weights : mapping, sequence or DataFrame, optional
+        The weights of those assets, fixed or at each close. They add the assets that caused each
+        exception to `labels`.
     significance : float
         A test rejects when its p-value is at most this.
     n_simulations : int, optional
-        Simulated histories for each Monte Carlo p-value. Default: 1,999, or more for long horizons.
+        Simulated histories for each Monte Carlo p-value. Default: 1,999. If a p-value is too close
+        to a threshold to tell, more are drawn from fixed seeds.
     random_state : int
-        The seed of the simulations.
+        The seed of the simulations. It moves p-values a little, but no verdict.
 
     Returns
     -------
     BacktestResult
-        The table of tests, the traffic light, the mean losses and an overall status.
+        The table of tests, the traffic light, the mean losses, a label on each exception, and an
+        overall status.
 
     Warns
     -----
     DataWarning
-        If `var` seems to be in other units, at another level or to have seen its own outcome, or
-        if the rows overlap while `horizon` is 1.
+        If `var` seems to be in other units, at another level or to have seen its own outcome, if
+        the rows overlap while `horizon` is 1, or if a missing value counts as an exception.
 
     References
     ----------
@@ -97,7 +124,12 @@ def backtest(
     "backtesting" in conjunction with the internal models approach to market risk capital
     requirements. Row `traffic_light`.
 
+    Basel Committee on Banking Supervision (2019). Minimum capital requirements for market risk,
+    chapter MAR32. Missing values, the two P&Ls and the desk limits.
+
     Acerbi, C. and Székely, B. (2014). Back-testing expected shortfall. Risk 27(11), 76-81.
+
+    Acerbi, C. and Székely, B. (2019). The minimally biased backtest for ES. Risk, September.
 
     McNeil, A. J. and Frey, R. (2000). Estimation of tail-related risk measures for heteroscedastic
     financial time series: an extreme value approach. Journal of Empirical Finance 7, 271-300.
@@ -133,12 +165,12 @@ def backtest(
     significance = check_significance(significance)
     if (expectile is None) != (expectile_level is None):
         raise ValueError("expectile and expectile_level must be given together.")
-    given = {"var": var, "es": es, "pit": pit, "expectile": expectile}
+    given = {"es": es, "pit": pit, "expectile": expectile, "hypothetical": hypothetical}
     level = math.nan if expectile is None else check_quantile(expectile_level, "expectile_level")
-    sample = make_sample(realized, given, quantile, level, horizon, n_simulations, random_state)
-    if sample.days < (needed := min_sample_size(quantile)):
+    rows = backtest_rows(realized, var, horizon, **given)
+    if len(rows) < (needed := min_sample_size(quantile)):
         warnings.warn(
-            f"{sample.days} forecasts are too few to test quantile={quantile:g}: "
+            f"{len(rows)} forecasts are too few to test quantile={quantile:g}: "
             f"it takes {needed:,} to expect one exception.",
             SmallSampleWarning,
             stacklevel=2,
@@ -147,9 +179,31 @@ def backtest(
     if not math.isclose(noted, quantile):
         message = f"var was forecast at quantile={noted:g}, but is tested at {quantile:g}."
         warnings.warn(message, DataWarning, stacklevel=2)
-    for message in backtest_warnings(-sample.loss, sample.var, quantile, horizon):
+    outcome, bound = rows["realized"].to_numpy(), rows["var"].to_numpy()
+    lacking = np.isnan(outcome + bound)
+    messages = list(backtest_warnings(outcome[~lacking], bound[~lacking], quantile, horizon))
+    if hypothetical is not None:
+        lacking |= rows["hypothetical"].isna().to_numpy()
+    if lacking.any():
+        messages.append(missing_warning(rows.index[lacking]))
+    for message in messages:
         warnings.warn(message, DataWarning, stacklevel=2)
 
+    def run(rows: pd.DataFrame) -> BacktestResult:
+        sample = make_sample(rows, quantile, level, n_simulations, random_state)
+        labels = label_exceptions(sample, rows.index, horizon)
+        labels = with_assets(labels, asset_returns, weights, horizon)
+        return _result(sample, labels, horizon, significance)
+
+    if hypothetical is None:
+        return run(rows)
+    unchanged = rows.assign(realized=rows["hypothetical"]).drop(columns="pit", errors="ignore")
+    return _worse(replace(run(rows), pnl="actual"), replace(run(unchanged), pnl="hypothetical"))
+
+
+def _result(
+    sample: Sample, labels: pd.DataFrame, horizon: int, significance: float
+) -> BacktestResult:
     rows = _run_tests(sample, horizon, significance)
     light, zone, multiplier = traffic_light(sample, horizon, significance)
     rows = {name: rows[name] for name in TESTS["var"]} | {"traffic_light": light} | rows
@@ -159,11 +213,21 @@ def backtest(
         exceptions=len(sample.hits),
         zone=zone,
         multiplier=multiplier,
-        scores=_scores(sample),
-        quantile=quantile,
+        scores=_scores(sample.take(sample.complete)),
+        quantile=sample.quantile,
         horizon=horizon,
         significance=significance,
+        labels=labels,
     )
+
+
+def _worse(*both: BacktestResult) -> BacktestResult:
+    """Basel counts the exceptions of each P&L apart, and takes the greater number (MAR32.5)."""
+    main, other = sorted(both, key=lambda result: -result.exceptions)
+    recent = max(main, other, key=lambda result: result.tests.at["traffic_light", "statistic"])
+    tests = main.tests.copy()
+    tests.loc["traffic_light"] = recent.tests.loc["traffic_light"]
+    return replace(main, tests=tests, zone=recent.zone, multiplier=recent.multiplier, other=other)
 
 
 def backtest_expectile(
@@ -211,42 +275,83 @@ def backtest_expectile(
     'The forecasts lie above the true expectile.'
     """
     level, horizon = check_quantile(level, "level"), check_count(horizon, "horizon")
-    given = {"expectile": expectile}
-    sample = make_sample(realized, given, math.nan, level, horizon, n_simulations, random_state)
+    index, outcome, forecasts = check_forecasts(realized, expectile=expectile)
+    rows = pd.DataFrame({"realized": outcome, "expectile": forecasts["expectile"]}, index=index)
+    sample = make_sample(rows, math.nan, level, n_simulations, random_state)
     ((name, row),) = _run_tests(sample, horizon, check_significance(significance)).items()
     return pd.Series(row | {"score": _scores(sample)["expectile"]}, name=name)
 
 
 def _run_tests(sample: Sample, horizon: int, significance: float) -> dict[str, dict[str, Any]]:
-    """A row for each test whose forecasts were given."""
+    """A row for each test whose forecasts were given.
+
+    A test runs on each series without overlap. Its row is the worst, with Bonferroni's correction.
+    """
     parts = sample.without_overlap(horizon)
-    return {
-        name: _run_test(test, parts, significance)
-        for needed, tests in TESTS.items()
-        if len(getattr(sample, needed))
-        for name, test in tests.items()
-    }
+    # A missing value counts as an exception, but it has no size for the other tests to judge.
+    complete = [part.take(part.complete) for part in parts if part.complete.any()]
+    limit = significance / len(parts)
+    tests, runs, rows = {}, {}, {}
+    for needed, suite in TESTS.items():
+        for name, test in suite.items() if len(getattr(sample, needed)) else ():
+            tests[name] = test
+            runs[name], rows[name] = _first_runs(
+                test, parts if needed == "var" else complete, limit
+            )
+    runs = {name: found for name, found in runs.items() if found}
+
+    # The p-values at which `status` changes. The traffic light is one more test.
+    joint = [share * limit / (len(runs) + 1) for share in (1, DOUBT)] if len(sample.var) else []
+    # Exact p-values go first: once a threshold is crossed, no simulation needs to settle it.
+    for name in sorted(runs, key=lambda name: runs[name][0][1].tally is not None):
+        worst = _settled_worst(tests[name], runs[name], [limit, *joint])
+        joint = [threshold for threshold in joint if threshold < worst.pvalue]
+        if len(parts) > 1:
+            method = f"{worst.method}, Bonferroni"
+            worst = TestResult(
+                worst.statistic, worst.pvalue * len(parts), method, worst.if_rejected
+            )
+        rows[name] = worst.to_row(tests[name].if_passed, significance)
+    return rows
 
 
-def _run_test(test: Test, parts: list[Sample], significance: float) -> dict[str, Any]:
-    """Test each non-overlapping series and report the worst, with Bonferroni's correction."""
-    results, reason = [], ""
+def _first_runs(
+    test: Test, parts: list[Sample], limit: float
+) -> tuple[list[tuple[Sample, TestResult]], dict[str, Any]]:
+    """The results that could be as low as `limit`, and the test's row if there is none."""
+    where = " once overlap is removed" if len(parts) > 1 else ""
+    runs, shown, verdict = [], TestResult(math.nan, math.nan, "", ""), ""
     for part in parts:
         try:
-            results.append(test.run(part))
+            result = test.run(part)
         except Untestable as error:
-            reason = str(error)
-    if not results:
-        where = " once overlap is removed" if len(parts) > 1 else ""
-        blank = TestResult(math.nan, math.nan, "", "")
-        return blank.to_row(f"Not computed{where}: {reason}.", significance) | {
-            "result": "untested"
-        }
-    worst = min(results, key=lambda result: result.pvalue)
-    if len(parts) > 1:
-        method = f"{worst.method}, Bonferroni"
-        worst = TestResult(worst.statistic, worst.pvalue * len(parts), method, worst.if_rejected)
-    return worst.to_row(test.if_passed, significance)
+            verdict = f"Not computed{where}: {error}."
+            continue
+        if result.smallest_pvalue <= limit:
+            runs.append((part, result))
+            continue
+        verdict = f"Not computed{where}: with so few periods or exceptions, it could never reject."
+        if len(parts) == 1:  # keep the statistic, for comparison with other software
+            shown = result._replace(pvalue=math.nan, method="")
+    return runs, shown.to_row(verdict, limit) | {"result": "untested"}
+
+
+def _settled_worst(
+    test: Test, runs: list[tuple[Sample, TestResult]], thresholds: list[float]
+) -> TestResult:
+    """The result with the lowest p-value, simulated until its side of each threshold is sure."""
+    settled = []
+    for part, result in sorted(runs, key=lambda run: run[1].pvalue):
+        pvalue = result.pvalue
+        if result.tally is not None:
+            pvalue = settled_pvalue(result.tally, partial(_simulate, test, part), thresholds)
+        settled.append(result._replace(pvalue=pvalue))
+        thresholds = [threshold for threshold in thresholds if threshold < pvalue]
+    return min(settled, key=lambda result: result.pvalue)
+
+
+def _simulate(test: Test, part: Sample, histories: int, seed: tuple[int, ...]) -> Tally:
+    return cast(Tally, test.run(replace(part, simulations=histories, seed=seed)).tally)
 
 
 def _scores(sample: Sample) -> dict[str, float]:

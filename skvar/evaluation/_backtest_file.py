@@ -56,10 +56,15 @@ class FileBacktest:
         if tests is None:
             return [name for name, result in self.results.items() if result.status == "rejected"]
         chosen = {tests} if isinstance(tests, str) else set(tests)
-        known = dict.fromkeys(test for own in self.results.values() for test in own.tests.index)
+        tables = (r.tests for own in self.results.values() for r in (own, own.other) if r)
+        known = dict.fromkeys(test for table in tables for test in table.index)
         if unknown := sorted(chosen.difference(known)):
             raise ValueError(f"Unknown tests {unknown}: this file gives {', '.join(known)}.")
-        return [name for name, own in self.results.items() if chosen.intersection(own.rejections)]
+        return [
+            name
+            for name, own in self.results.items()
+            if chosen & {*own.rejections, *(own.other.rejections if own.other else ())}
+        ]
 
     def to_dict(self) -> dict[str, Any]:
         """Convert the result to plain Python types, with the keys of `skvar backtest --json`.
@@ -123,6 +128,7 @@ def backtest_file(path: Any, *, significance: float = 0.05, **options: Any) -> F
                 frame["VaR"],
                 frame.get("ES"),
                 pit=frame.get("pit"),
+                hypothetical=frame.get("hypothetical"),
                 quantile=quantiles[name],
                 horizon=horizon,
                 significance=significance,
@@ -139,6 +145,7 @@ def backtest_file(path: Any, *, significance: float = 0.05, **options: Any) -> F
         )
     for message in messages:
         warnings.warn(message, DataWarning, stacklevel=2)
-    comparison = compare(rivals, quantile=level, horizon=horizon) if len(rivals) > 1 else None
+    with warnings.catch_warnings(action="ignore", category=DataWarning):
+        comparison = compare(rivals, quantile=level, horizon=horizon) if len(rivals) > 1 else None
     champion, reason = choose_champion(comparison, {name: results[name] for name in rivals})
     return FileBacktest(forecasts, results, comparison, champion, reason, messages)

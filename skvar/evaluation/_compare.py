@@ -11,11 +11,12 @@ import numpy as np
 import pandas as pd
 
 from skvar.core._checks import check_choice, check_count, check_sample, check_tail, row_label
-from skvar.core._exceptions import SmallSampleWarning
+from skvar.core._exceptions import SmallSampleWarning, warn_of_data
 from skvar.evaluation._inputs import check_frames, check_horizon, check_sign, check_significance
 from skvar.metrics._losses import fz0_losses, pinball_losses
 
 _MIN_DAYS = 10
+_RESAMPLES = 1000
 
 
 class DieboldMariano(NamedTuple):
@@ -229,7 +230,7 @@ def compare(
             },
             dtype=float,
         ),
-        "mcs_pvalue": _confidence_set(daily, horizon, random_state),
+        "mcs_pvalue": _confidence_set(daily, horizon, significance, random_state),
     }
     table = pd.DataFrame(columns, index=pd.Index(list(frames), name="model"))
     table["in_mcs"] = table["mcs_pvalue"] > significance
@@ -239,10 +240,19 @@ def compare(
 
 def _on_common_dates(forecasts: Any) -> dict[str, pd.DataFrame]:
     check_frames(forecasts)
-    common = reduce(pd.Index.intersection, (frame.index for frame in forecasts.values()))
+    shared = reduce(pd.Index.intersection, (frame.index for frame in forecasts.values()))
+    complete = (frame.dropna(subset=["realized", "VaR"]).index for frame in forecasts.values())
+    common = reduce(pd.Index.intersection, complete)
     if len(common) < _MIN_DAYS:
         raise ValueError(f"The forecasts share {len(common)} dates; comparing takes {_MIN_DAYS}.")
 
+    between = shared[shared.get_loc(common[0]) : shared.get_loc(common[-1])]
+    if len(lacking := between.difference(common, sort=False)):
+        warn_of_data(
+            f"The comparison leaves out {len(lacking):,} of the rows for lack of an outcome or a "
+            f"VaR, first at {row_label(lacking[0])}.",
+            stacklevel=3,
+        )
     frames = {
         name: frame.loc[common].filter(["realized", "VaR", "ES"])
         for name, frame in forecasts.items()
@@ -301,7 +311,9 @@ def _diebold_mariano(first: pd.Series, second: pd.Series, horizon: int) -> Diebo
     return DieboldMariano(float(result.statistic), float(result.pvalue))
 
 
-def _confidence_set(daily: pd.DataFrame, horizon: int, random_state: int) -> pd.Series:
+def _confidence_set(
+    daily: pd.DataFrame, horizon: int, significance: float, random_state: int
+) -> pd.Series:
     """Model confidence set p-values. Models with identical losses enter the bootstrap as one."""
     from arch.bootstrap import MCS
 
@@ -311,10 +323,18 @@ def _confidence_set(daily: pd.DataFrame, horizon: int, random_state: int) -> pd.
     if len(distinct) == 1 or _too_short(len(values), horizon):
         return pd.Series(1.0, index=daily.columns)
     block = min(max(math.isqrt(len(values)), 2 * horizon), len(values) // 2)
-    search = MCS(values[:, distinct], size=0.1, block_size=block, seed=random_state)
-    with np.errstate(divide="ignore", invalid="ignore"):  # a constant gap has variance 0
-        search.compute()
-    return pd.Series(search.pvalues["Pvalue"].loc[position].to_numpy(), index=daily.columns)
+
+    def pvalues(resamples: int, seed: int) -> np.ndarray:
+        search = MCS(values[:, distinct], size=0.1, reps=resamples, block_size=block, seed=seed)
+        with np.errstate(divide="ignore", invalid="ignore"):  # a constant gap has variance 0
+            search.compute()
+        return search.pvalues["Pvalue"].loc[position].to_numpy()
+
+    found = pvalues(_RESAMPLES, random_state)
+    error = math.sqrt(significance * (1 - significance) / _RESAMPLES)
+    if (np.abs(found - significance) < 4 * error).any():
+        found = pvalues(3 * _RESAMPLES, seed=0)  # too close to leave to the caller's seed
+    return pd.Series(found, index=daily.columns)
 
 
 def _elementary_var(frame: pd.DataFrame, grid: np.ndarray, quantile: float) -> list[float]:

@@ -10,7 +10,7 @@ from scipy import optimize, special
 
 from skvar.core._typing import Floats, Ints
 from skvar.evaluation._inputs import Sample, Untestable
-from skvar.evaluation._monte_carlo import random_hits, shuffled_hits, two_sided_pvalue, upper_pvalue
+from skvar.evaluation._monte_carlo import Tally, random_hits, shuffled_hits
 from skvar.evaluation._result import Suite, TestResult
 from skvar.evaluation._var_tests import LAGS
 
@@ -33,8 +33,8 @@ def du_escanciano(sample: Sample) -> TestResult:
     simulated = (real * rng.random(real.shape)).sum(axis=1) / sample.days
     z = (observed - level / 2) * math.sqrt(sample.days / (level * (1 / 3 - level / 4)))
     verdict = f"Outcomes reach {'further' if z > 0 else 'less far'} into the tail than forecast."
-    pvalue = two_sided_pvalue(observed, simulated)
-    return TestResult(observed, pvalue, "simulated", verdict, 2 * special.ndtr(-abs(z)))
+    tally = Tally.two_sided(observed, simulated)
+    return TestResult.simulated(observed, tally, verdict, 2 * special.ndtr(-abs(z)))
 
 
 def _box_pierce(hits: Ints, depths: Floats, sample: Sample) -> Floats:
@@ -62,9 +62,9 @@ def du_escanciano_conditional(sample: Sample) -> TestResult:
     rng = sample.generator()
     shuffled = shuffled_hits(sample.days, len(hits), sample.simulations, rng)
     depths = rng.permuted(np.broadcast_to(violations[hits], shuffled.shape), axis=1)
-    pvalue = upper_pvalue(observed, _box_pierce(shuffled, depths, sample))
+    tally = Tally.upper(observed, _box_pierce(shuffled, depths, sample))
     verdict = "Tail outcomes follow one another."
-    return TestResult(observed, pvalue, "simulated", verdict, special.chdtrc(LAGS, observed))
+    return TestResult.simulated(observed, tally, verdict, special.chdtrc(LAGS, observed))
 
 
 @TESTS.add("Berkowitz", "The whole forecast distribution fits.")

@@ -14,11 +14,11 @@ from scipy import special
 from skvar.core._typing import Floats, Ints
 from skvar.evaluation._inputs import Sample, Untestable, z_scores
 from skvar.evaluation._monte_carlo import (
+    Tally,
     at_hits,
     capped_histories,
     random_hits,
     shuffled_hits,
-    upper_pvalue,
 )
 from skvar.evaluation._result import Suite, TestResult
 
@@ -26,7 +26,8 @@ TESTS = Suite()
 
 # VaR and ES fix the chance and the mean of an excess, but not its distribution. So we simulate two
 # generalised Pareto tails, one thinner than the normal and one like t(3.3), and keep the larger p.
-_TAIL_SHAPES = (-0.15, 0.3)
+HEAVY_TAIL = 0.3
+_TAIL_SHAPES = (-0.15, HEAVY_TAIL)
 
 _MIN_EXPECTED = 5  # exceptions, for the ES regression
 _E_WINDOW = 500  # past days that set the e-backtest's stake
@@ -44,24 +45,27 @@ def _require_positive_es(sample: Sample) -> None:
         raise Untestable("it divides by ES, which is not always positive")
 
 
-def _simulated_test(
+def _simulate(
     sample: Sample,
     statistic: Callable[[Ints, Floats], Floats],
     hits: Ints,
     rng: np.random.Generator,
-) -> tuple[float, float]:
-    """The observed statistic, and the chance of a larger one in the histories `hits`."""
+) -> tuple[float, list[Floats]]:
+    """The observed statistic, and those of the histories `hits` under each tail."""
     excess = (sample.loss - sample.var)[sample.hits]
     observed = float(statistic(sample.hits[None], excess[None])[0])
     mean_excess = at_hits(sample.es - sample.var, hits)
     depth = rng.standard_exponential(hits.shape)
-    simulated = (
-        statistic(hits, mean_excess * _unit_excess(depth, shape)) for shape in _TAIL_SHAPES
-    )
-    return observed, max(upper_pvalue(observed, values) for values in simulated)
+    return observed, [statistic(hits, mean_excess * _unit_excess(depth, s)) for s in _TAIL_SHAPES]
 
 
-@TESTS.add("Acerbi-Székely", "No sign that ES understates the tail.")
+def _same_days(sample: Sample) -> Ints:
+    """Histories whose exceptions all fall on the observed days."""
+    count = len(sample.hits)
+    return np.broadcast_to(sample.hits, (capped_histories(sample.simulations, count), count))
+
+
+@TESTS.add("Acerbi-Székely Z2", "No sign that ES understates the tail.")
 def acerbi_szekely(sample: Sample) -> TestResult:
     """Z2 of Acerbi and Székely (2014): 0 for a correct model, negative if risk is understated."""
     _require_positive_es(sample)
@@ -71,9 +75,45 @@ def acerbi_szekely(sample: Sample) -> TestResult:
         return ratios.sum(axis=1) / sample.expected - 1
 
     rng = sample.generator()
-    observed, pvalue = _simulated_test(sample, minus_z2, random_hits(sample, rng), rng)
+    observed, nulls = _simulate(sample, minus_z2, random_hits(sample, rng), rng)
     verdict = "Tail losses are more frequent or larger than ES allows."
-    return TestResult(-observed, pvalue, "simulated", verdict)
+    return TestResult.simulated(-observed, Tally.upper(observed, *nulls), verdict)
+
+
+@TESTS.add("Acerbi-Székely Z1", "No sign that exceptions are larger than ES on average.")
+def acerbi_szekely_z1(sample: Sample) -> TestResult:
+    """Z1 of Acerbi and Székely (2014): 1 minus the mean of loss / ES on exception days."""
+    _require_positive_es(sample)
+    if not len(sample.hits):
+        raise Untestable("there is no exception to measure")
+    var, es = sample.var[sample.hits], sample.es[sample.hits]
+
+    def minus_z1(_: Ints, excess: Floats) -> Floats:
+        return ((var + excess) / es).mean(axis=1) - 1
+
+    observed, nulls = _simulate(sample, minus_z1, _same_days(sample), sample.generator())
+    verdict = "Exceptions are larger than ES on average."
+    return TestResult.simulated(-observed, Tally.upper(observed, *nulls), verdict)
+
+
+@TESTS.add("Minimally biased", "No sign that the realised ES is above its forecast.")
+def minimally_biased(sample: Sample) -> TestResult:
+    """The relative test of Acerbi and Székely (2019): 1 minus the mean of realised ES / ES.
+
+    A day's realised ES is VaR + excess / quantile. Its mean is lowest at the true VaR, so an error
+    in VaR moves the statistic little, and only towards caution.
+    """
+    _require_positive_es(sample)
+    without_excess = np.mean(sample.var / sample.es) - 1
+
+    def minus_z(hits: Ints, excess: Floats) -> Floats:
+        ratios = excess * at_hits(1 / sample.es, hits)
+        return without_excess + ratios.sum(axis=1) / sample.expected
+
+    rng = sample.generator()
+    observed, nulls = _simulate(sample, minus_z, random_hits(sample, rng), rng)
+    verdict = "The realised ES is above its forecast."
+    return TestResult.simulated(-observed, Tally.upper(observed, *nulls), verdict)
 
 
 @TESTS.add("McNeil-Frey", "No sign that losses beyond VaR outrun ES.")
@@ -90,23 +130,28 @@ def mcneil_frey(sample: Sample) -> TestResult:
         spread = np.maximum(residuals.std(axis=1, ddof=1), 1e-300)
         return np.sqrt(count) * residuals.mean(axis=1) / spread
 
-    same_days = np.broadcast_to(sample.hits, (capped_histories(sample.simulations, count), count))
-    observed, pvalue = _simulated_test(sample, t_statistic, same_days, sample.generator())
+    observed, nulls = _simulate(sample, t_statistic, _same_days(sample), sample.generator())
+    tally = Tally.upper(observed, *nulls)
     verdict = "Losses beyond VaR are larger than ES."
-    return TestResult(observed, pvalue, "simulated", verdict, special.ndtr(-observed))
+    return TestResult.simulated(observed, tally, verdict, special.ndtr(-observed))
 
 
 @TESTS.add("Nolde-Ziegel", "No sign that VaR or ES is off on average.")
 def nolde_ziegel(sample: Sample) -> TestResult:
-    """The simple calibration test of Nolde and Ziegel (2017): a Wald test of VaR and ES at once."""
+    """The simple calibration test of Nolde and Ziegel (2017): a Wald test of VaR and ES at once.
+
+    In a short sample, a correct model with few exceptions gives larger statistics than any model
+    that is too low. So the statistic is signed by the side of the error, and each side is judged
+    against its own simulated histories.
+    """
     days, level = sample.days, sample.quantile
     if (1 - level) ** days > 0.05:
-        # The statistic is at its largest with no exception, so it could never be significant.
+        # A correct model then often has no exception, which gives the largest statistic of all.
         needed = math.ceil(math.log(0.05) / math.log1p(-level))
-        raise Untestable(f"it cannot reject with under {needed:,} periods")
+        raise Untestable(f"a tail this far out needs {needed:,} periods")
     mean_excess = sample.es - sample.var
 
-    def wald(hits: Ints, excess: Floats) -> Floats:
+    def signed_wald(hits: Ints, excess: Floats) -> Floats:
         # Sums over all days of a = level - hit and b = excess / level - mean_excess.
         count, scaled = (hits < days).sum(axis=1), excess / level
         promised = at_hits(mean_excess, hits)
@@ -118,12 +163,16 @@ def nolde_ziegel(sample: Sample) -> TestResult:
         # Invert the 2 x 2 matrix by regressing b on a. If they are collinear, use a alone.
         unexplained = bb - ab**2 / aa
         adds = unexplained > 1e-10 * bb
-        return a**2 / aa + adds * (b - a * ab / aa) ** 2 / np.where(adds, unexplained, 1.0)
+        wald = a**2 / aa + adds * (b - a * ab / aa) ** 2 / np.where(adds, unexplained, 1.0)
+        return np.where(b > 0, wald, -wald)
 
     rng = sample.generator()
-    observed, pvalue = _simulated_test(sample, wald, random_hits(sample, rng), rng)
-    verdict = "VaR and ES are not both right on average."
-    return TestResult(observed, pvalue, "simulated", verdict, special.chdtrc(2, observed))
+    signed, nulls = _simulate(sample, signed_wald, random_hits(sample, rng), rng)
+    tally, observed = Tally.two_sided(signed, *nulls), abs(signed)
+    verdict = (
+        f"VaR and ES are not both right: the tail is {'under' if signed > 0 else 'over'}stated."
+    )
+    return TestResult.simulated(observed, tally, verdict, special.chdtrc(2, observed))
 
 
 def _quantile_lines(x: Floats, y: Floats, tail: float, steps: int) -> tuple[Floats, Floats]:
@@ -147,14 +196,15 @@ def _quantile_lines(x: Floats, y: Floats, tail: float, steps: int) -> tuple[Floa
     return residuals[rows, top[:, :1]][:, 0], slope
 
 
-def _wald(x: Floats, y: Floats, sample: Sample, steps: int) -> tuple[Floats, Floats]:
-    """The Wald statistic of each row, and its estimate of true ES over forecast ES."""
+def _signed_wald(x: Floats, y: Floats, sample: Sample, steps: int) -> Floats:
+    """The Wald statistic of each row, made negative if the true ES seems below its forecast."""
     intercept, slope = _quantile_lines(x, y, sample.expected, steps)
     excess = np.maximum(y - intercept[:, None] - slope[:, None] * x, 0) / sample.quantile
     mean, tilt = excess.sum(axis=1) / sample.days, (excess * x).sum(axis=1) / sample.days
     variance = (excess**2).sum(axis=1) / sample.days - mean**2 - tilt**2
     distance = (intercept + mean - 1) ** 2 + (slope + tilt) ** 2
-    return sample.days * distance / np.maximum(variance, 1e-20), intercept + mean
+    wald = sample.days * distance / np.maximum(variance, 1e-20)
+    return np.where(intercept + mean > 1, wald, -wald)
 
 
 @TESTS.add("Bayer-Dimitriadis", "No sign that ES is biased or mis-scaled.")
@@ -164,7 +214,8 @@ def bayer_dimitriadis(sample: Sample) -> TestResult:
     Regress the true ES on its forecast, as a + b ES, and test (a, b) = (0, 1). We divide by the
     forecast, which gives the weights of the FZ0 loss under the null hypothesis. The regression is
     then of loss / ES on 1 / ES, in two steps: a quantile regression, then least squares. For the
-    p-value, it is fitted again to the worst days of each simulated history.
+    p-value, it is fitted again to the worst days of each simulated history, and each side of the
+    error is judged on its own, as in `nolde_ziegel`.
     """
     _require_positive_es(sample)
     if sample.expected < _MIN_EXPECTED:
@@ -174,7 +225,7 @@ def bayer_dimitriadis(sample: Sample) -> TestResult:
     worst = np.sort(y)[-int(sample.expected) - 1 :]
     if worst[-1] - worst[0] < 1e-12:
         raise Untestable("the worst losses are all the same multiple of ES")
-    (observed,), (ratio,) = _wald(x[None], y[None], sample, steps=45)
+    (signed,) = _signed_wald(x[None], y[None], sample, steps=45)
 
     rng = sample.generator()
     kept = min(sample.days - 1, math.ceil(2 * sample.expected) + 25)
@@ -186,11 +237,12 @@ def bayer_dimitriadis(sample: Sample) -> TestResult:
     depth = rng.standard_exponential(days.shape) - np.log(bound / sample.quantile)
     share = (sample.var / sample.es)[days]
     losses = (share + (1 - share) * _unit_excess(depth, shape) for shape in _TAIL_SHAPES)
-    pvalue = max(upper_pvalue(observed, _wald(x[days], y, sample, steps=12)[0]) for y in losses)
+    nulls = (_signed_wald(x[days], y, sample, steps=12) for y in losses)
+    tally, observed = Tally.two_sided(signed, *nulls), abs(signed)
     verdict = (
-        f"ES is too {'low' if ratio > 1 else 'high'} on average, or moves by the wrong amount."
+        f"ES is too {'low' if signed > 0 else 'high'} on average, or moves by the wrong amount."
     )
-    return TestResult(observed, pvalue, "simulated", verdict, special.chdtrc(1 + x.any(), observed))
+    return TestResult.simulated(observed, tally, verdict, special.chdtrc(1 + x.any(), observed))
 
 
 def _stakes(total: Floats, squares: Floats, count: Floats) -> Floats:

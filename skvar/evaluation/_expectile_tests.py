@@ -7,7 +7,7 @@ from scipy import special, stats
 
 from skvar.core._typing import Floats
 from skvar.evaluation._inputs import Sample, Untestable
-from skvar.evaluation._monte_carlo import two_sided_pvalue
+from skvar.evaluation._monte_carlo import Tally
 from skvar.evaluation._result import Suite, TestResult
 
 TESTS = Suite()
@@ -39,10 +39,11 @@ def expectile_calibration(sample: Sample) -> TestResult:
     if not values.any():
         raise Untestable("the forecasts equal the outcomes")
     observed = values.sum() / np.linalg.norm(values)
-    rng, pvalue = sample.generator(), 0.0
+    rng, nulls = sample.generator(), []
     for dof in _DEGREES_OF_FREEDOM:
         bins, chances = _binned_null(dof, sample.expectile_level)
         counts = rng.multinomial(sample.days, chances, sample.simulations)
-        pvalue = max(pvalue, two_sided_pvalue(observed, counts @ bins / np.sqrt(counts @ bins**2)))
+        nulls.append(counts @ bins / np.sqrt(counts @ bins**2))
+    tally = Tally.two_sided(observed, *nulls)
     verdict = f"The forecasts lie {'below' if observed > 0 else 'above'} the true expectile."
-    return TestResult(observed, pvalue, "simulated", verdict, 2 * special.ndtr(-abs(observed)))
+    return TestResult.simulated(observed, tally, verdict, 2 * special.ndtr(-abs(observed)))

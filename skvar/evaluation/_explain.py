@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,13 +14,12 @@ from sklearn.model_selection import TimeSeriesSplit
 
 from skvar.core._checks import check_count
 from skvar.core._typing import Bools, Floats
-from skvar.evaluation._inputs import check_forecasts, check_significance
-from skvar.evaluation._monte_carlo import at_hits, shuffled_hits, upper_pvalue
+from skvar.evaluation._inputs import SIMULATIONS, check_forecasts, check_significance
+from skvar.evaluation._monte_carlo import Tally, at_hits, settled_pvalue, shuffled_hits
 
 _FOLDS = 5
 _MIN_TO_LEARN = 3
 _MIN_TO_JUDGE = 5
-_PERMUTATIONS = 1999
 _PENALTY = 5.0  # on standardised conditions: there are only a few dozen exceptions to learn from
 
 
@@ -121,7 +121,8 @@ def explain_exceptions(
     # One AUC for all folds. Ranking within short folds would reward the classifier for knowing
     # that VaR rises after an exception, and find blind spots in correct models.
     auc = float(roc_auc_score(judged, scores))
-    pvalue = _permutation_pvalue(judged, scores, horizon, random_state)
+    permute = partial(_permutations, judged, scores, horizon)
+    pvalue = settled_pvalue(permute(SIMULATIONS, random_state), permute, [significance])
     drivers = _drivers(known, hit, terms, auc)
     evidence = f"out-of-sample AUC {auc:.2f}, p-value {pvalue:.2g}"
     if pvalue > significance or auc <= 0.5:
@@ -191,14 +192,14 @@ def _out_of_sample(known: pd.DataFrame, hit: Bools, horizon: int) -> Floats:
     return np.vstack(terms)
 
 
-def _permutation_pvalue(hit: Bools, scores: Floats, horizon: int, random_state: int) -> float:
+def _permutations(hit: Bools, scores: Floats, horizon: int, count: int, seed: Any) -> Tally:
     """Permute the exceptions in blocks, which keeps the clusters that overlap causes."""
-    rng, length = np.random.default_rng(random_state), 10 * (horizon - 1) + 1
+    rng, length = np.random.default_rng(seed), 10 * (horizon - 1) + 1
     ranks, days = stats.rankdata(scores) - (len(hit) + 1) / 2, np.flatnonzero(hit)
     blocks, block_of = np.unique(days // length, return_inverse=True)
-    places = shuffled_hits(-(-len(hit) // length), len(blocks), _PERMUTATIONS, rng)
+    places = shuffled_hits(-(-len(hit) // length), len(blocks), count, rng)
     moved = rng.permuted(places, axis=1)[:, block_of] * length + days % length
-    return upper_pvalue(ranks[days].sum(), at_hits(ranks, moved).sum(axis=1))
+    return Tally.upper(ranks[days].sum(), at_hits(ranks, moved).sum(axis=1))
 
 
 def _drivers(known: pd.DataFrame, hit: Bools, terms: Floats, auc: float) -> pd.DataFrame:

@@ -11,9 +11,11 @@ import pandas as pd
 
 from skvar.core._checks import check_count, check_quantile, row_label
 from skvar.core._typing import Bools, Floats, Ints
+from skvar.data._forecast_checks import tested_rows
 from skvar.metrics._losses import aligned
 
 _FORECASTS = ("var", "es", "pit", "expectile")
+SIMULATIONS = 1999
 
 
 class Untestable(Exception):
@@ -22,7 +24,10 @@ class Untestable(Exception):
 
 @dataclass(frozen=True)
 class Sample:
-    """The sample of a backtest, losses positive. A series that was not given is empty."""
+    """The sample of a backtest, losses positive. A series that was not given is empty.
+
+    A row may lack its loss or its VaR, which is then NaN. Basel counts it as an exception.
+    """
 
     loss: Floats
     var: Floats
@@ -45,7 +50,17 @@ class Sample:
     @cached_property
     def hits(self) -> Ints:
         """The row numbers of the exceptions."""
-        return np.flatnonzero(self.loss > self.var)
+        return np.flatnonzero(is_exception(self.loss, self.var))
+
+    @property
+    def complete(self) -> Bools:
+        """Which rows have a loss and, if the sample has any, a VaR."""
+        return ~np.isnan(self.loss + self.var if len(self.var) else self.loss)
+
+    def take(self, rows: slice | Bools) -> Self:
+        """The sample of some rows."""
+        series = {name: getattr(self, name) for name in ("loss", *_FORECASTS)}
+        return replace(self, **{name: x[rows] for name, x in series.items() if len(x)})
 
     def require_two_exceptions(self) -> int:
         """The number of exceptions, for a test that cannot work with fewer than two."""
@@ -62,13 +77,14 @@ class Sample:
     def without_overlap(self, horizon: int) -> list[Self]:
         """The series of every `horizon`-th row. Together they hold each row once."""
         return [
-            replace(
-                self,
-                seed=(*self.seed, start),
-                **{name: getattr(self, name)[start::horizon] for name in ("loss", *_FORECASTS)},
-            )
+            replace(self.take(slice(start, None, horizon)), seed=(*self.seed, start))
             for start in range(min(horizon, self.days))
         ]
+
+
+def is_exception(loss: Floats, var: Floats) -> Bools:
+    """Whether the loss is above VaR, or either is missing (Basel, MAR32.5)."""
+    return ~(loss <= var)
 
 
 def check_forecasts(realized: Any, **forecasts: Any) -> tuple[pd.Index, Floats, dict[str, Floats]]:
@@ -87,17 +103,49 @@ def check_forecasts(realized: Any, **forecasts: Any) -> tuple[pd.Index, Floats, 
     return index, outcome, series
 
 
+def backtest_rows(realized: Any, var: Any, horizon: int, **series: Any) -> pd.DataFrame:
+    """The rows that a backtest counts, with a column for each series that is not None.
+
+    Unlike in `check_forecasts`, a row may lack its outcome or its VaR.
+    """
+    given = {"realized": realized, "var": var} | {k: v for k, v in series.items() if v is not None}
+    blank = {name: np.ravel(pd.isna(values)) for name, values in given.items()}
+    filled = {name: _zero_for_blank(values) for name, values in given.items()}
+    outcome = filled.pop("realized")
+    columns = aligned(outcome, **filled)
+    indexes = (values.index for values in given.values() if hasattr(values, "iloc"))
+    index = next(indexes, pd.RangeIndex(len(columns[0])))
+    _check_order(index)
+    rows = {name: np.where(blank[name], np.nan, x) for name, x in zip(given, columns, strict=True)}
+    has = {name: ~np.isnan(values) for name, values in rows.items()}
+    has_pnl = has["realized"] | has.get("hypothetical", False)
+    for name in ("realized", "hypothetical"):
+        if name in has and not (has[name] & has["var"]).any():
+            raise ValueError(f"No row has both {name} and var: one of them is always NaN.")
+    for name, judged in (("es", has_pnl), ("expectile", has_pnl), ("pit", has["realized"])):
+        if name in has and (lacking := judged & has["var"] & ~has[name]).any():
+            raise ValueError(f"{name} is NaN at {row_label(index[int(lacking.argmax())])}.")
+    check_sign(rows["var"][has["var"]], "var")
+    tested = tested_rows(has_pnl, has["var"], horizon)
+    return pd.DataFrame({name: values[tested] for name, values in rows.items()}, index[tested])
+
+
+def _zero_for_blank(values: Any) -> Any:
+    if not np.any(blank := pd.isna(values)):
+        return values
+    return values.fillna(0) if hasattr(values, "iloc") else np.where(blank, 0, values)
+
+
 def make_sample(
-    realized: Any,
-    forecasts: dict[str, Any],
+    rows: pd.DataFrame,
     quantile: float,
     expectile_level: float,
-    horizon: int,
     n_simulations: int | None,
     random_state: int,
 ) -> Sample:
     """Check the arguments of `backtest`, and gather them."""
-    index, outcome, series = check_forecasts(realized, **forecasts)
+    index, outcome = rows.index, rows["realized"].to_numpy()
+    series = {name: rows[name].to_numpy() if name in rows else np.empty(0) for name in _FORECASTS}
 
     def refuse(wrong: Bools, rule: str) -> None:
         if wrong.any():
@@ -115,14 +163,12 @@ def make_sample(
                 "pit is above 0.5 on most exceptions, where it should be near 0. It is the "
                 "probability of a return at or below the realized one; for losses, give 1 - pit."
             )
-    if n_simulations is None:
-        # Bonferroni's correction multiplies p-values by the horizon, so they must reach lower.
-        n_simulations = min(max(2000, 400 * horizon), 5000) - 1
+    simulations = SIMULATIONS if n_simulations is None else n_simulations
     return Sample(
         loss=-outcome,
         quantile=quantile,
         expectile_level=expectile_level,
-        simulations=check_count(n_simulations, "n_simulations", 19),
+        simulations=check_count(simulations, "n_simulations", 19),
         seed=(check_count(random_state, "random_state", 0),),
         **series,
     )

@@ -5,14 +5,28 @@ from `days` up are padding. The work thus grows with the number of exceptions, n
 """
 
 import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import count
+from typing import Self
 
 import numpy as np
+from scipy import special
 
 from skvar.core._typing import Bools, Floats, Ints
-from skvar.evaluation._inputs import Sample
+from skvar.evaluation._inputs import SIMULATIONS, Sample
 
 _MAX_CELLS = 4_000_000
 _MIN_HISTORIES = 199
+
+# A p-value is clear of a threshold if simulation error would cross it less often than this.
+_RISK = 1e-4
+# A p-value that stays close to a threshold is simulated until about this many histories reach it.
+_ENOUGH_EXTREMES = 50
+_ENOUGH_HISTORIES = (10_000, 1_000_000)
+_LARGEST_BATCH = 32_000
+_FIXED_SEED = 19960101
+SMALLEST_PVALUE = 2 / _ENOUGH_HISTORIES[1]
 
 
 def capped_histories(simulations: int, width: int) -> int:
@@ -44,11 +58,65 @@ def at_least(values: Floats, observed: float) -> Bools:
     return values >= observed - 1e-9 * max(1.0, abs(observed))
 
 
-def upper_pvalue(observed: float, simulated: Floats) -> float:
-    """The chance of a statistic at least as large. The observed one counts too (Dufour, 2006)."""
-    return (1 + int(at_least(simulated, observed).sum())) / (1 + len(simulated))
+@dataclass(frozen=True)
+class Tally:
+    """How many simulated statistics were as extreme as the observed one.
+
+    `extremes` has a row for each null distribution, and a column for each tail that counts.
+    """
+
+    extremes: Ints
+    histories: int
+
+    @classmethod
+    def upper(cls, observed: float, *nulls: Floats) -> Self:
+        """For a test that rejects large statistics."""
+        return cls(np.array([[at_least(null, observed).sum()] for null in nulls]), len(nulls[0]))
+
+    @classmethod
+    def two_sided(cls, observed: float, *nulls: Floats) -> Self:
+        """For a test that gives each tail half of its size."""
+        tails = [[at_least(x, observed).sum(), at_least(-x, -observed).sum()] for x in nulls]
+        return cls(np.array(tails), len(nulls[0]))
+
+    def __add__(self, other: Self) -> Self:
+        return type(self)(self.extremes + other.extremes, self.histories + other.histories)
+
+    @property
+    def pvalue(self) -> float:
+        """The largest over the nulls. The observed history counts too (Dufour, 2006)."""
+        return self._combined((1 + self.extremes) / (1 + self.histories))
+
+    def is_clear_of(self, threshold: float, trusted: float = math.inf) -> bool:
+        """Whether more histories would hardly cross the threshold, counting at most `trusted`."""
+        weight = min(1.0, trusted / self.histories)
+        extremes, others = weight * self.extremes, weight * (self.histories - self.extremes)
+        # Clopper and Pearson's limits.
+        low = special.betaincinv(extremes + 1e-9, others + 1, _RISK)
+        high = special.betaincinv(extremes + 1, others + 1e-9, 1 - _RISK)
+        return not self._combined(low) <= threshold <= self._combined(high)
+
+    def _combined(self, chances: Floats) -> float:
+        return min(1.0, chances.shape[1] * float(chances.min(axis=1).max()))
 
 
-def two_sided_pvalue(observed: float, simulated: Floats) -> float:
-    """Twice the smaller tail."""
-    return min(1.0, 2 * upper_pvalue(observed, simulated), 2 * upper_pvalue(-observed, -simulated))
+def settled_pvalue(
+    first: Tally, draw: Callable[[int, tuple[int, ...]], Tally], thresholds: Sequence[float]
+) -> float:
+    """A p-value whose side of each threshold does not depend on the seed or size of `first`.
+
+    If `first` is too close to tell, `draw(histories, seed)` simulates anew. Those seeds are fixed,
+    so that all users get one verdict even where no number of histories could tell.
+    """
+    if all(first.is_clear_of(threshold, trusted=SIMULATIONS) for threshold in thresholds):
+        return first.pvalue
+    tally = draw(SIMULATIONS, (_FIXED_SEED, 0))
+    for batch in count(1):
+        unclear = [threshold for threshold in thresholds if not tally.is_clear_of(threshold)]
+        if not unclear:
+            break
+        if tally.histories >= np.clip(_ENOUGH_EXTREMES / min(unclear), *_ENOUGH_HISTORIES):
+            break
+        tally += draw(min(SIMULATIONS * 2 ** min(batch, 9), _LARGEST_BATCH), (_FIXED_SEED, batch))
+    agrees = all((first.pvalue <= t) == (tally.pvalue <= t) for t in thresholds)
+    return first.pvalue if agrees and first.histories > tally.histories else tally.pvalue

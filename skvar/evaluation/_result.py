@@ -3,26 +3,51 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import pandas as pd
 
+from skvar.core._checks import row_label
 from skvar.core._levels import confidence
+from skvar.data._forecast_checks import missing_warning
 from skvar.evaluation._inputs import Sample
+from skvar.evaluation._monte_carlo import SMALLEST_PVALUE, Tally
 
 # If fewer independent exceptions than this are expected, the tests miss most wrong models.
 _THIN_EVIDENCE = 5
 TOO_MANY, TOO_FEW = "too many exceptions", "too few exceptions"
+# A joint p-value of up to this many times `significance` is doubtful.
+DOUBT = 2
+_SEVERITY = ("passed", "inconclusive", "doubtful", "rejected")
+
+# Basel's rules: the days that count, FRTB's multiplier for each one of 1996 (MAR32.9), and the
+# most exceptions that a desk may have at each level (MAR32.19).
+WINDOW = 250
+FRTB_MULTIPLIERS = {3.0: 1.5, 3.4: 1.7, 3.5: 1.76, 3.65: 1.83, 3.75: 1.88, 3.85: 1.92, 4.0: 2.0}
+_DESK_LIMITS = {0.01: 12, 0.025: 30}
 
 
 class TestResult(NamedTuple):
-    """What one test found. `method` is how the p-value was computed."""
+    """What one test found. `method` is how the p-value was computed.
+
+    `smallest_pvalue` is the least that the test could give on a sample like this one.
+    """
 
     statistic: float
     pvalue: float
     method: str
     if_rejected: str
     asymptotic_pvalue: float = math.nan
+    smallest_pvalue: float = 0.0
+    tally: Tally | None = None
+
+    @classmethod
+    def simulated(
+        cls, statistic: float, tally: Tally, if_rejected: str, asymptotic_pvalue: float = math.nan
+    ) -> Self:
+        """The result of a Monte Carlo test."""
+        known = (statistic, tally.pvalue, "simulated", if_rejected, asymptotic_pvalue)
+        return cls(*known, SMALLEST_PVALUE, tally)
 
     def to_row(self, if_passed: str, significance: float) -> dict[str, Any]:
         """A row of `BacktestResult.tests`."""
@@ -73,7 +98,7 @@ class BacktestResult:
         One row for each test: `statistic`, `pvalue`, `result` ("pass", "reject" or "untested"),
         `verdict` in words, the `method` of the p-value, and the textbook `asymptotic_pvalue`.
     days, exceptions : int
-        The number of forecasts, and of losses above VaR.
+        The number of rows tested, and of losses above VaR. A row in `missing` counts in both.
     zone : {"green", "yellow", "red"}
         The Basel traffic light of the last 250 rows.
     multiplier : float or None
@@ -84,6 +109,21 @@ class BacktestResult:
         As passed to `backtest`.
     horizon : int
         As passed to `backtest`.
+    labels : DataFrame
+        One row for each exception: its `loss`, `VaR` and `ES`, and these columns.
+
+        - `VaR_ratio`, `ES_ratio`: the loss as a multiple of each.
+        - `probability` of a loss this large under the model. `probability_from` is "pit", or "ES"
+          for an estimate from a heavy tail through VaR and ES.
+        - `cluster`: another exception came within five rows, not counting overlapping ones.
+        - `after_break`: a one-period loss that came after a weekend, a holiday or a night.
+        - `calm`: the 20 outcomes before it were smaller than is usual in this sample.
+        - `missing`: "P&L" or "VaR" if the row lacks it, else "".
+        - `assets`, with weights: up to three that lost most, each with its share of the loss.
+    pnl : {"actual", "hypothetical"} or None
+        If both P&Ls were tested, the one that this result describes: it has more exceptions.
+    other : BacktestResult or None
+        The backtest of the other P&L. The traffic light and `status` are the worse of the two.
     """
 
     tests: pd.DataFrame
@@ -95,6 +135,34 @@ class BacktestResult:
     quantile: float
     horizon: int
     significance: float
+    # Results that were pickled by release 0.1.0 lack these, and get the defaults.
+    labels: Any = None
+    pnl: str | None = None
+    other: "BacktestResult | None" = None
+
+    @property
+    def missing(self) -> list[Any]:
+        """The rows that lack their P&L or their VaR. Basel counts each as an exception."""
+        return [] if self.labels is None else list(self.labels.index[self.labels["missing"] != ""])
+
+    @property
+    def frtb_multiplier(self) -> float | None:
+        """FRTB's capital multiplier, 1.5 to 2, wherever there is a `multiplier`."""
+        return None if self.multiplier is None else FRTB_MULTIPLIERS[self.multiplier]
+
+    @property
+    def desk_limit(self) -> int | None:
+        """The most exceptions in 250 days that FRTB allows a desk: 12 at 99%, 30 at 97.5%."""
+        return _DESK_LIMITS.get(round(self.quantile, 9)) if self.horizon == 1 else None
+
+    @property
+    def within_desk_limit(self) -> bool | None:
+        """Whether the last 250 days keep to `desk_limit`. None if fewer days cannot tell yet."""
+        if self.desk_limit is None:
+            return None
+        if self.tests.at["traffic_light", "statistic"] > self.desk_limit:
+            return False
+        return True if self.days >= WINDOW else None
 
     @property
     def expected(self) -> float:
@@ -116,8 +184,8 @@ class BacktestResult:
     @property
     def rejections(self) -> list[str]:
         """The tests that reject, the strongest evidence first."""
-        rejected = self.tests[self.tests["result"] == "reject"]
-        return list(rejected.sort_values("pvalue", kind="stable").index)
+        rejected = self.tests["pvalue"][self.tests["result"] == "reject"]
+        return list(rejected.sort_values(kind="stable").index)
 
     @property
     def pvalue(self) -> float:
@@ -130,31 +198,60 @@ class BacktestResult:
         """One word for it all: "rejected", "doubtful", "inconclusive" or "passed".
 
         Among a dozen tests one often rejects by chance. So "rejected" needs the table's joint
-        `pvalue` to be significant, or a red light; a lone rejection or a yellow light is
-        "doubtful". "inconclusive" means too few independent periods to expect one exception.
+        `pvalue` to be significant, or a red light. "doubtful" needs it to be at most twice
+        `significance`, or a wrong number of exceptions. "inconclusive" means too few independent
+        periods to expect one exception.
         """
+        own = self._own_status
+        return max(own, self.other.status, key=_SEVERITY.index) if self.other else own
+
+    @property
+    def _own_status(self) -> str:
         if self.pvalue <= self.significance or self.zone == "red":
             return "rejected"
-        if self.rejections or self.zone == "yellow":
+        if self.pvalue <= DOUBT * self.significance or {"kupiec", "binomial"} & {*self.rejections}:
             return "doubtful"
         return "passed" if self.expected / self.horizon > 1 - 1e-9 else "inconclusive"
 
     @property
     def verdict(self) -> str:
         """The reason for `status`, in a sentence or two."""
+        if self.other and self.status != self._own_status:
+            return f"On {self.other.pnl} P&L: {self.other.verdict}"
         computed, failed = int(self.tests["pvalue"].count()), self.rejections
         if self.status == "inconclusive":
             return "There are too few periods to judge a tail this far out."
-        if not failed:
-            light = "" if self.zone == "green" else f", but the traffic light is {self.zone}"
-            text = f"None of {computed} tests rejects the forecasts{light}."
-            if self.expected / self.horizon < _THIN_EVIDENCE:
-                periods = self.days // self.horizon
-                text += f" With {periods:,} independent periods, a poor model could pass too."
-            return text
-        tally = f"{len(failed)} of {computed} tests reject{'s' * (len(failed) == 1)}"
-        weight = "too strongly to be chance" if self.status == "rejected" else "which may be chance"
-        return f"{tally}, {weight}. {self.tests.at[failed[0], 'verdict']}"
+        if failed:
+            tally = f"{len(failed)} of {computed} tests reject{'s' * (len(failed) == 1)}"
+            weight = {"rejected": "too strongly to be chance", "doubtful": "which may be chance"}
+            text = f"{tally}, {weight.get(self.status, 'as often happens by chance')}."
+            text += f" {self.tests.at[failed[0], 'verdict']}"
+        else:
+            text = f"None of {computed} tests rejects the forecasts."
+        if self.zone != "green" and failed[:1] != ["traffic_light"]:
+            text += f" The traffic light is {self.zone}."
+        if self.status == "passed" and self.expected / self.horizon < _THIN_EVIDENCE:
+            periods = self.days // self.horizon
+            text += f" With {periods:,} independent periods, a poor model could pass too."
+        return text
+
+    def _notes(self) -> list[str]:
+        """What Basel's rules add to the table of tests, a sentence or two each."""
+        notes = []
+        if self.other:
+            notes.append(
+                f"Exceptions on {self.pnl} P&L: {self.exceptions:,}; on {self.other.pnl} P&L: "
+                f"{self.other.exceptions:,}. The worse counts."
+            )
+        if self.missing:
+            notes.append(missing_warning(pd.Index(self.missing)))
+        if self.within_desk_limit is not None:
+            count = self.tests.at["traffic_light", "statistic"]
+            notes.append(
+                f"FRTB's desk limit is {'kept' if self.within_desk_limit else 'BROKEN'}: "
+                f"{count:.0f} of at most {self.desk_limit} exceptions in {WINDOW} days."
+            )
+        return notes
 
     def to_dict(self) -> dict[str, Any]:
         """Convert the result to plain Python types.
@@ -163,13 +260,23 @@ class BacktestResult:
         -------
         dict
             The attributes and properties, each score, and `tests` with a dict for each test.
+            `labels` is a list, in which `when` names each exception's row.
         """
         names = (
             "days exceptions expected quantile horizon significance zone multiplier "
-            "coverage_passes coverage status pvalue verdict"
+            "coverage_passes coverage status pvalue verdict frtb_multiplier desk_limit "
+            "within_desk_limit pnl"
         )
         summary = {name: getattr(self, name) for name in names.split()}
-        return summary | self.scores | {"tests": self.tests.to_dict(orient="index")}
+        labels = pd.DataFrame() if self.labels is None else self.labels
+        rows = zip(labels.index, labels.to_dict("records"), strict=True)
+        details = {
+            "tests": self.tests.to_dict(orient="index"),
+            "missing": [row_label(when) for when in self.missing],
+            "labels": [{"when": row_label(when)} | row for when, row in rows],
+            "other": self.other.to_dict() if self.other else None,
+        }
+        return summary | self.scores | details
 
     def __repr__(self) -> str:
         width = max(map(len, self.tests.index))
@@ -178,6 +285,7 @@ class BacktestResult:
             f"exception{'s' * (self.exceptions != 1)}, {self.expected:,.1f} expected, "
             f"{self.zone} zone.",
             f"{self.status.capitalize()}. {self.verdict}",
+            *self._notes(),
             f"Each row is the worst of {self.horizon} series without overlap.\n"
             * (self.horizon > 1),
             f"{'test':{width}}  statistic  p-value  result    verdict",

@@ -7,15 +7,13 @@ import pandas as pd
 from scipy import stats
 
 from skvar.core._typing import Bools
-from skvar.evaluation._inputs import Sample
-from skvar.evaluation._result import TestResult
+from skvar.evaluation._inputs import Sample, is_exception
+from skvar.evaluation._result import FRTB_MULTIPLIERS, WINDOW, TestResult
 
-WINDOW = 250
 ZONES = ("green", "yellow", "red")
 
 # By number of exceptions, from 4 or fewer to 10 or more.
-_MULTIPLIERS_1996 = (3.0, 3.4, 3.5, 3.65, 3.75, 3.85, 4.0)
-_MULTIPLIERS_FRTB = (1.5, 1.7, 1.76, 1.83, 1.88, 1.92, 2.0)
+_MULTIPLIERS = tuple(FRTB_MULTIPLIERS)
 
 
 def zone_starts(days: int, quantile: float, horizon: int) -> tuple[int, int]:
@@ -59,15 +57,14 @@ def traffic_light(
     sample: Sample, horizon: int, significance: float
 ) -> tuple[dict[str, Any], str, float | None]:
     """The test's row, the zone and the capital multiplier of 1996, for the last window."""
-    hit = (sample.loss > sample.var)[-WINDOW:]
+    hit = is_exception(sample.loss, sample.var)[-WINDOW:]
     count, pvalue, zone = rolling_light(hit, sample.quantile, horizon).iloc[0]
     text = f"{zone.capitalize()}: {count} exception{'s' * int(count != 1)} in the last {len(hit)}"
     text += " periods" if horizon == 1 else f" periods, in the worst of {horizon} series"
     multiplier = None
     # Basel defines the multipliers only for a year of one-day 99% VaR.
     if len(hit) == WINDOW and horizon == 1 and np.isclose(sample.quantile, 0.01):
-        step = min(max(count, 4), 10) - 4
-        multiplier = _MULTIPLIERS_1996[step]
-        text += f"; capital multiplier {multiplier:.2f} (FRTB {_MULTIPLIERS_FRTB[step]:.2f})"
+        multiplier = _MULTIPLIERS[min(max(count, 4), 10) - 4]
+        text += f"; capital multiplier {multiplier:.2f} (FRTB {FRTB_MULTIPLIERS[multiplier]:.2f})"
     result = TestResult(count, pvalue, "exact" if horizon == 1 else "exact, Bonferroni", f"{text}.")
     return result.to_row(f"{text}.", significance), zone, multiplier

@@ -11,11 +11,11 @@ from scipy import special, stats
 from skvar.core._typing import Floats, Ints
 from skvar.evaluation._inputs import Sample, Untestable, z_scores
 from skvar.evaluation._monte_carlo import (
+    Tally,
     at_hits,
     at_least,
     random_hits,
     shuffled_hits,
-    upper_pvalue,
 )
 from skvar.evaluation._result import Suite, TestResult
 
@@ -72,7 +72,9 @@ def first_failure(sample: Sample) -> TestResult:
     chances = sample.quantile * (1 - sample.quantile) ** (waits - 1)
     pvalue = chances[at_least(ratios, observed)].sum() + (1 - sample.quantile) ** longest
     verdict = f"The first exception came too {'soon' if wait * sample.quantile < 1 else 'late'}."
-    return TestResult(observed, pvalue, "exact", verdict, special.chdtrc(1, observed))
+    most_extreme = at_least(ratios, ratios[: sample.days].max())
+    smallest = chances[most_extreme].sum()
+    return TestResult(observed, pvalue, "exact", verdict, special.chdtrc(1, observed), smallest)
 
 
 def _markov_ratio(days: int, count: Any, repeats: Any, first: Any, last: Any) -> Any:
@@ -109,7 +111,7 @@ def independence(sample: Sample) -> TestResult:
     days = sample.days
     count, repeats, first, last = _transitions(sample.hits, days)
     observed = float(_markov_ratio(days, count, repeats, first, last))
-    pvalue = 1.0
+    pvalue = smallest = 1.0
     if 0 < count < days:
         # The ratio depends only on the number of runs of exceptions, and on the first and last
         # day. So count the orderings that give each such case. A lull is a run of quiet days.
@@ -122,9 +124,11 @@ def independence(sample: Sample) -> TestResult:
         )
         ratios = _markov_ratio(days, count, count - runs, starts, ends)
         pvalue = chances[at_least(ratios, observed)].sum()
+        if count > 1:  # a single exception cannot follow another
+            smallest = chances[at_least(ratios, ratios.max())].sum()
     more = "more" if repeats * days > count**2 else "less"
     verdict = f"An exception makes another {more} likely in the next period."
-    return TestResult(observed, pvalue, "exact", verdict, special.chdtrc(1, observed))
+    return TestResult(observed, pvalue, "exact", verdict, special.chdtrc(1, observed), smallest)
 
 
 @TESTS.add("Conditional coverage", "Number and order of exceptions fit, taken together.")
@@ -137,11 +141,11 @@ def conditional_coverage(sample: Sample) -> TestResult:
         return coverage, coverage + _markov_ratio(sample.days, count, *rest)
 
     coverage, observed = map(float, ratios(sample.hits))
-    pvalue = upper_pvalue(observed, ratios(random_hits(sample, sample.generator()))[1])
+    tally = Tally.upper(observed, ratios(random_hits(sample, sample.generator()))[1])
     verdict = (
         _count_verdict(sample) if 2 * coverage > observed else "Exceptions depend on each other."
     )
-    return TestResult(observed, pvalue, "simulated", verdict, special.chdtrc(2, observed))
+    return TestResult.simulated(observed, tally, verdict, special.chdtrc(2, observed))
 
 
 def _dq_statistics(hits: Ints, var: Floats, quantile: float) -> Floats:
@@ -178,12 +182,15 @@ def dq(sample: Sample) -> TestResult:
     """Engle and Manganelli's (2004) dynamic quantile test, on the VaR and four lagged hits."""
     if sample.days <= 2 * LAGS + 2:
         raise Untestable(f"its regression needs more than {2 * LAGS + 2} periods")
-    var = np.concatenate([np.zeros(LAGS), z_scores(sample.var[LAGS:])])
+    var = np.zeros(sample.days)  # a missing VaR is taken as average
+    known = ~np.isnan(sample.var) & (np.arange(sample.days) >= LAGS)
+    if known.any():
+        var[known] = z_scores(sample.var[known])
     observed = _dq_statistics(sample.hits[None], var, sample.quantile)[0]
     simulated = _dq_statistics(random_hits(sample, sample.generator()), var, sample.quantile)
     verdict = "The chance of an exception is off, or moves with recent exceptions or with VaR."
     limit = special.chdtrc(LAGS + 1 + var.any(), observed)
-    return TestResult(observed, upper_pvalue(observed, simulated), "simulated", verdict, limit)
+    return TestResult.simulated(observed, Tally.upper(observed, simulated), verdict, limit)
 
 
 def _weibull_fits(hits: Ints, days: int) -> tuple[Floats, Floats]:
@@ -217,6 +224,6 @@ def duration(sample: Sample) -> TestResult:
         raise Untestable("every period is an exception")
     (observed,), (shape,) = _weibull_fits(sample.hits[None], sample.days)
     shuffled = shuffled_hits(sample.days, count, sample.simulations, sample.generator())
-    pvalue = upper_pvalue(observed, _weibull_fits(shuffled, sample.days)[0])
+    tally = Tally.upper(observed, _weibull_fits(shuffled, sample.days)[0])
     verdict = "Exceptions come in bursts." if shape < 1 else "Exceptions are too evenly spaced."
-    return TestResult(observed, pvalue, "simulated", verdict, special.chdtrc(1, observed))
+    return TestResult.simulated(observed, tally, verdict, special.chdtrc(1, observed))

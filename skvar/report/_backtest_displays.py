@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, Self
 import pandas as pd
 
 from skvar.core._checks import check_count, check_tail
-from skvar.evaluation._inputs import check_forecasts
+from skvar.evaluation._inputs import backtest_rows, check_forecasts, is_exception
 from skvar.evaluation._traffic_light import WINDOW, ZONES, rolling_light, zone_starts
 from skvar.report._display import Display, legend, time_axis
 from skvar.report._style import BLUE, FAINT, INK, PURPLE, RED, ZONE_COLORS
@@ -138,7 +138,8 @@ class TrafficLightDisplay(Display):
         realized : array-like
             Returns or profits, oldest first, losses negative.
         var : array-like or float
-            The forecasts for those same rows, losses positive.
+            The forecasts for those same rows, losses positive. A missing value counts as an
+            exception, as in `backtest`.
         quantile : float
             The tail probability: 0.01 for 99% VaR.
         horizon : int
@@ -152,8 +153,9 @@ class TrafficLightDisplay(Display):
             The plot, with `ax_` and `figure_`.
         """
         quantile, horizon = check_tail(quantile), check_count(horizon, "horizon")
-        frame = _frame(realized, var)
-        light = rolling_light((-frame["realized"] > frame["VaR"]).to_numpy(), quantile, horizon)
+        frame = backtest_rows(realized, var, horizon)
+        hit = is_exception(-frame["realized"].to_numpy(), frame["var"].to_numpy())
+        light = rolling_light(hit, quantile, horizon)
         yellow, red = zone_starts(min(WINDOW, len(frame)), quantile, horizon)
         counts = light["exceptions"].set_axis(frame.index[-len(light) :])
         return cls(counts, yellow=yellow, red=red).plot(ax)

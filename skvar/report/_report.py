@@ -17,6 +17,7 @@ from skvar.evaluation._champion import RULE, choose_champion
 from skvar.evaluation._compare import Comparison, compare
 from skvar.evaluation._explain import explain_exceptions
 from skvar.evaluation._inputs import check_frames, check_horizon
+from skvar.evaluation._labels import with_assets
 from skvar.evaluation._result import BacktestResult, pvalue_text, statistic_text
 from skvar.report import _report_figures as figures
 from skvar.report._style import render
@@ -34,6 +35,8 @@ _QUESTIONS = {
     "When: no clusters or patterns": ["independence", "conditional_coverage", "dq", "duration"],
     "By how much, against ES": list(TESTS["es"]),
 }
+_TONE_OF_REJECTION = {"rejected": "red", "doubtful": "amber"}
+_CIRCUMSTANCES = {"cluster": "in a cluster", "after_break": "after a break", "calm": "in calm"}
 _TITLES = {name: test.title for tests in TESTS.values() for name, test in tests.items()}
 
 
@@ -56,6 +59,8 @@ def write_report(
     parameters: Mapping[str, Mapping[str, Any]] | None = None,
     contributions: pd.DataFrame | None = None,
     returns: Any = None,
+    asset_returns: Any = None,
+    weights: Any = None,
     warnings: Sequence[str] = (),
     facts: Mapping[str, Any] | None = None,
     backtests: Mapping[str, BacktestResult] | None = None,
@@ -68,7 +73,8 @@ def write_report(
     path : path
         The file to write.
     forecasts : dict of DataFrame
-        By name, results of `walk_forward`: `realized`, `VaR` and perhaps `ES`.
+        By name, results of `walk_forward`: `realized`, `VaR` and perhaps `ES`, `pit` and
+        `hypothetical`.
     quantile : float
         The tail probability of the forecasts.
     horizon : int, optional
@@ -99,6 +105,8 @@ def write_report(
         As from `risk_contributions`.
     returns : array-like, optional
         The history for the tail plots. By default the champion's outcomes.
+    asset_returns, weights : optional
+        As in `backtest`. They name the assets that caused each exception.
     warnings : sequence of str
         Shown under the headline.
     facts : dict, optional
@@ -126,9 +134,8 @@ def write_report(
     check_frames(forecasts)
     horizon = check_horizon(forecasts, quantile, horizon)
     results = {
-        name: (backtests or {}).get(name)
-        or backtest(f["realized"], f["VaR"], f.get("ES"), quantile=quantile, horizon=horizon)
-        for name, f in forecasts.items()
+        name: (backtests or {}).get(name) or _backtest(frame, quantile, horizon)
+        for name, frame in forecasts.items()
     }
     if comparison is None and len(forecasts) > 1:
         comparison = compare(forecasts, quantile=quantile, horizon=horizon)
@@ -138,7 +145,13 @@ def write_report(
         rule = rule or (RULE if comparison else "")
     if champion not in forecasts:
         raise ValueError(f"champion must be one of {list(forecasts)}; got {champion!r}.")
-    frame = forecasts[champion]
+    result, counted = results[champion], forecasts[champion]
+    if result.pnl == "hypothetical":
+        counted = counted.assign(realized=counted["hypothetical"])
+    frame = counted.dropna(subset=["realized", "VaR"])
+    # A result that was pickled by release 0.1.0 has no labels.
+    labels = (result if result.labels is not None else _backtest(counted, quantile, horizon)).labels
+    labels = with_assets(labels, asset_returns, weights, horizon)
 
     page = render(
         "report.html",
@@ -147,21 +160,22 @@ def write_report(
         horizon=horizon,
         level=confidence(quantile),
         unit=_unit_of_time(frame.index),
-        questions=_questions(results[champion]),
+        questions=_questions(result),
         facts=facts or {},
         span=_span(frame.index),
         headline=_headline(frame, next_forecast, as_of, quantile, scale),
         champion=champion,
         reason=reason,
         rule=rule,
-        result=results[champion],
+        result=result,
+        notes=result._notes(),
         results={name: results[name] for name in ranked},
         all_tests=list(dict.fromkeys(test for own in results.values() for test in own.tests.index)),
         comparison=comparison,
         explanation=explain_exceptions(frame["realized"], frame["VaR"], horizon=horizon),
-        worst=_worst_exceptions(frame, scale),
+        exceptions=_exceptions(labels, scale),
         history=figures.history(frame, scale),
-        light=figures.traffic_light(frame, quantile, horizon),
+        light=figures.traffic_light(counted, quantile, horizon),
         rivals=figures.rivals(comparison, scale) if comparison and len(ranked) > 1 else [],
         sources=figures.sources(
             contributions, frame["realized"] if returns is None else returns, scale
@@ -237,6 +251,18 @@ def write_backtest_report(
     )
 
 
+def _backtest(frame: pd.DataFrame, quantile: float, horizon: int) -> BacktestResult:
+    given = {name: frame.get(name) for name in ("pit", "hypothetical")}
+    return backtest(
+        frame["realized"],
+        frame["VaR"],
+        frame.get("ES"),
+        quantile=quantile,
+        horizon=horizon,
+        **given,
+    )
+
+
 def _questions(result: BacktestResult) -> list[tuple[str, str, str]]:
     """Each question of the summary, the colour of its answer, and the answer."""
     answers = []
@@ -249,7 +275,7 @@ def _questions(result: BacktestResult) -> list[tuple[str, str, str]]:
             answers.append((question, "green", "pass"))
         else:
             tally = f"{rejections} of {len(pvalues)} reject{'s' * (rejections == 1)}"
-            answers.append((question, "red" if result.status == "rejected" else "amber", tally))
+            answers.append((question, _TONE_OF_REJECTION.get(result.status, "grey"), tally))
     return answers
 
 
@@ -285,18 +311,37 @@ def _headline(
     return {"is_next": is_next, "when": when, "main": main, "others": others}
 
 
-def _worst_exceptions(frame: pd.DataFrame, units: Units, count: int = 9) -> list[dict[str, str]]:
-    excess = -frame["realized"] - frame["VaR"]
-    worst = frame.loc[excess[excess > 0].nlargest(count).index]
+def _exceptions(labels: pd.DataFrame, units: Units) -> list[dict[str, Any]]:
+    """The rows of the table of exceptions: missing values first, then the largest."""
+
+    def amount(risk: float) -> str:
+        return "-" if math.isnan(risk) else units.headline(risk)[0]
+
+    def times(ratio: float) -> str:
+        return "-" if math.isnan(ratio) else f"{ratio:.2f}"
+
+    ordered = labels.sort_values("VaR_ratio", ascending=False, na_position="first", kind="stable")
     return [
         {
             "when": row_label(label),
-            "loss": units.headline(-row["realized"])[0],
-            "var": units.headline(row["VaR"])[0],
-            "ratio": f"{-row['realized'] / row['VaR']:.2f}" if row["VaR"] > 0 else "-",
+            "loss": amount(row["loss"]),
+            "var": amount(row["VaR"]),
+            "var_ratio": times(row["VaR_ratio"]),
+            "es_ratio": times(row["ES_ratio"]),
+            "chance": _one_in(row["probability"]),
+            "estimated": row["probability_from"] == "ES",
+            "missing": row["missing"],
+            "circumstances": [words for name, words in _CIRCUMSTANCES.items() if row[name]],
+            "assets": ", ".join(f"{a} {share:.0%}" for a, share in row.get("assets", {}).items()),
         }
-        for label, row in worst.iterrows()
+        for label, row in ordered.iterrows()
     ]
+
+
+def _one_in(chance: float) -> str:
+    if math.isnan(chance):
+        return "-"
+    return "under 1 in a million" if chance < 1e-6 else f"1 in {float(f'{1 / chance:.2g}'):,.0f}"
 
 
 def _settings(parameters: Mapping[str, Any]) -> str:

@@ -113,7 +113,8 @@ def test_warnings_name_their_cause(run, frame, options, warning):
     ("frame", "options", "message"),
     [
         (CLEAN[["pnl"]], [], "Name one with --var"),
-        (CLEAN.assign(hypothetical=CLEAN.pnl), [], "Name it with --pnl"),
+        (CLEAN.assign(profit=CLEAN.pnl), [], "Name it with --pnl"),
+        (CLEAN, ["--pnl", "pnl", "--hypothetical", "pnl"], "another column"),
         (CLEAN, ["--var", "nothing"], "nothing"),
         (CLEAN, ["--var", "pnl", "--pnl", "VaR"], "which no VaR or ES is"),
         (CLEAN.head(60), [], "takes at least 100"),
@@ -153,6 +154,41 @@ def test_a_rejection_sets_the_status_only_on_request(run):
     assert run(low)[0] == run(CLEAN, "--check")[0] == 0
     assert run(low, "--check")[0] == run(low, "--check-tests", "kupiec,dq")[0] == 1
     assert run(low, "--check-tests", "independence")[0] == 0
+
+
+def test_crash_days_without_a_var_fail_the_check_and_are_named(run):
+    frame = pd.DataFrame({"pnl": np.random.default_rng(0).uniform(-1, 1, 256), "VaR": 2.0})
+    frame = frame.set_axis(CLEAN.index[:256])
+    frame.iloc[[30, 52, 160, 220], 0] = -2.5
+    frame.iloc[:5, 1] = frame.iloc[-1, 0] = np.nan  # a warm-up, and tomorrow's forecast
+    assert run(frame, "--check")[0] == 0
+    frame.iloc[100:106] = [-9.0, np.nan]
+    status, result, err = run(frame, "--check", output=["--json"])
+    (model,) = result["models"]
+    assert (status, model["days"], model["exceptions"]) == (1, 250, 10)
+    assert (model["zone"], model["multiplier"]) == ("red", 4)
+    assert model["missing"] == list(frame.index[100:106].strftime("%Y-%m-%d"))
+    assert all(day in err for day in model["missing"])
+    assert Path("desk-backtest.html").read_text(encoding="utf-8").count(">no VaR<") == 6
+
+
+def test_a_pnl_that_stops_before_the_forecasts_do_is_missing(run):
+    frame = CLEAN.assign(pnl=CLEAN.pnl[:-3])
+    (model,) = run(frame)[1]["models"]
+    assert (model["days"], len(model["missing"])) == (599, 2)
+
+
+def test_hypothetical_pnl_is_found_beside_the_actual_and_the_worse_counts(run):
+    frame = CLEAN.assign(**{"Hypothetical P&L": 2 * CLEAN.pnl})
+    status, result, _ = run(frame, "--check", output=["--json"])
+    (model,) = result["models"]
+    assert (status, model["pnl"]) == (1, "hypothetical")
+    assert model["exceptions"] == (-2 * CLEAN.pnl > CLEAN.VaR).sum()
+    assert model["other"]["exceptions"] == EXPECTED.exceptions
+    assert "The worse counts" in Path("desk-backtest.html").read_text(encoding="utf-8")
+    assert_as_clean(run(frame, "--pnl", "pnl")[1])
+    named = run(CLEAN.assign(x=2 * CLEAN.pnl), "--hypothetical", "x")[1]
+    assert named["models"][0]["exceptions"] == model["exceptions"]
 
 
 def test_the_report_leads_with_the_forecast_that_has_no_outcome_yet(run):

@@ -40,10 +40,58 @@ def test_the_right_number_of_exceptions_in_one_burst_is_rejected():
     assert set(result.rejections) == {"independence", "conditional_coverage", "dq", "duration"}
 
 
-def test_one_weak_rejection_is_doubtful():
-    realized = np.r_[-3.0, NORMAL]
-    result = backtest(realized, VAR, ES, quantile=0.025)
-    assert (result.rejections, result.status) == (["first_failure"], "doubtful")
+def test_one_weak_rejection_is_put_down_to_chance():
+    result = backtest(np.r_[-3.0, NORMAL], VAR, ES, quantile=0.025)
+    assert (result.rejections, result.status) == (["first_failure"], "passed")
+    assert "as often happens by chance" in result.verdict
+
+
+@pytest.mark.parametrize(
+    ("count", "status"), [(4, "passed"), (5, "passed"), (6, "doubtful"), (10, "rejected")]
+)
+def test_the_status_of_a_year_with_scattered_exceptions(count, status):
+    days = [60, 75, 130, 144, 215, 236, 30, 101, 170, 190][:count]
+    result = backtest(-2.0 * np.isin(range(250), days), 1.0, quantile=0.01)
+    assert result.status == status
+    assert ("ellow" in result.verdict) == (count in (5, 6))
+
+
+@pytest.mark.parametrize(
+    ("pvalue", "status"), [(0.049, "rejected"), (0.099, "doubtful"), (0.101, "passed")]
+)
+def test_the_joint_pvalue_sets_the_status(pvalue, status):
+    result = backtest(NORMAL[:400], VAR, quantile=0.025, n_simulations=199)
+    result.tests.loc["dq", ["pvalue", "result"]] = pvalue / result.tests["pvalue"].count(), "reject"
+    assert result.status == status
+
+
+@pytest.mark.parametrize(("seed", "simulations"), [(0, None), (1, 19), (2, 99)])
+def test_losses_five_times_es_are_rejected_at_a_long_horizon(seed, simulations):
+    sums = np.convolve(NORMAL, np.ones(21), "valid") / np.sqrt(21)
+    realized = np.where(sums < -VAR, -5 * ES, sums)
+    options = {"horizon": 21, "random_state": seed, "n_simulations": simulations}
+    assert backtest(realized, VAR, ES, quantile=0.025, **options).status == "rejected"
+
+
+def test_a_pvalue_on_its_threshold_gives_one_verdict_under_every_seed():
+    def run(**options):
+        return backtest(NORMAL[:300], 1.7, quantile=0.025, **options)
+
+    close = run(significance=0.5).tests.at["dq", "pvalue"]
+    results = [
+        run(significance=close, random_state=seed, n_simulations=simulations)
+        for seed, simulations in enumerate([19, 199, 999, None, None, None, 20_000])
+    ]
+    assert len({(result.status, *result.tests["result"]) for result in results}) == 1
+
+
+def test_a_test_that_could_never_reject_is_untested():
+    one = backtest(-2.0 * (np.arange(250) == 100), 1.0, quantile=0.01, n_simulations=199).tests
+    assert one.loc[["independence", "first_failure"], "result"].tolist() == ["untested", "pass"]
+    assert "could never reject" in one.at["independence", "verdict"]
+    # The soonest exception has a chance of 2.5%, and Bonferroni's correction makes that 7.5%.
+    overlapping = backtest(NORMAL[:300], VAR, quantile=0.025, horizon=3, n_simulations=199).tests
+    assert overlapping.at["first_failure", "result"] == "untested"
 
 
 def test_a_loss_equal_to_var_is_no_exception():
@@ -131,7 +179,10 @@ DATED = pd.Series(NORMAL[:200], index=pd.bdate_range("2020-01-01", periods=200))
         ({"es": 1.0}, "es must be at least var.*2020-01-01"),
         ({"var": np.ones(5)}, "200 rows but var has 5"),
         ({"var": DATED.abs().shift(1, freq="B")}, "different indexes"),
-        ({"var": DATED.abs().shift(1)}, "NaN at 2020-01-01"),
+        ({"var": DATED * np.nan}, "always NaN"),
+        ({"var": np.inf}, "infinit"),
+        ({"es": (3 + 0 * DATED).shift(1)}, "es is NaN at 2020-01-01"),
+        ({"weights": [1.0]}, "given together"),
         ({"realized": DATED[::-1]}, "dates must ascend"),
         ({"pit": 50.0}, "pit must be a probability"),
         ({"pit": special.ndtr(-DATED)}, "give 1 - pit"),

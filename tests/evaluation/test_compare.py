@@ -5,7 +5,7 @@ from scipy import stats
 from sklearn.metrics import mean_pinball_loss
 
 from skvar import compare
-from skvar.core._exceptions import SmallSampleWarning
+from skvar.core._exceptions import DataWarning, SmallSampleWarning
 
 SIGMA = np.exp(0.6 * np.sin(np.arange(1500) / 40))
 REALIZED = SIGMA * np.random.default_rng(0).normal(size=1500)
@@ -42,6 +42,24 @@ def test_diebold_mariano_follows_its_definition(result):
     assert result.diebold_mariano("true", "flat") == pytest.approx(expected)
     assert result.diebold_mariano("flat", "true").statistic == pytest.approx(-statistic)
     assert result.table.at["true", "dm_pvalue"] == pytest.approx(expected[1])
+
+
+def test_diebold_mariano_allows_for_overlap():
+    models = {"flat": frame(1.2)[:600], "true": frame(SIGMA)[:600]}
+    result, n, h = compare(models, quantile=0.05, horizon=21), 600, 21
+    gap = (result.losses["pinball"]["true"] - result.losses["pinball"]["flat"]).to_numpy()
+    centred = gap - gap.mean()
+    covariances = [(1 - lag / 41) * centred[lag:] @ centred[:-lag] for lag in range(1, 41)]
+    harvey = np.sqrt((n + 1 - 2 * h + h * (h - 1) / n) / n)
+    statistic = harvey * gap.sum() / np.sqrt(centred @ centred + 2 * sum(covariances))
+    assert result.diebold_mariano("true", "flat").statistic == pytest.approx(statistic)
+
+
+def test_rows_without_a_var_are_left_out_and_named():
+    gappy = frame(1.0)[:100]
+    gappy.loc["2010-01-05", "VaR"] = np.nan
+    with pytest.warns(DataWarning, match="leaves out 1 of the rows.*2010-01-05"):
+        assert compare({"a": gappy}, quantile=0.05).table.at["a", "days"] == 99
 
 
 def test_murphy_curves_integrate_to_the_pinball_loss(result):
@@ -96,7 +114,8 @@ def test_level_and_horizon_come_from_walk_forward():
         (frame(-1.0), "change its sign"),
         (frame(1.0).assign(ES=-2.0), "ES of 'b' is mostly negative"),
         (frame(1.0).iloc[:3], "share 3 dates"),
-        (frame(np.nan), "VaR of 'b' contains NaN"),
+        (frame(np.nan), "share 0 dates"),
+        (frame(1.0).assign(ES=np.nan), "ES of 'b' contains NaN"),
         (frame(1.0)["VaR"], "DataFrame with realized and VaR"),
     ],
 )

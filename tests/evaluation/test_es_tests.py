@@ -6,14 +6,35 @@ import statsmodels.api as sm
 from scipy import stats
 from sklearn.linear_model import QuantileRegressor
 
+from skvar import backtest
+
 
 def test_shortfall_statistics_follow_their_definitions(sample):
     loss, var, es, statistic = sample
     hit = loss > var
     V = np.column_stack([0.05 - hit, var - es + hit * (loss - var) / 0.05])
     assert statistic["acerbi_szekely"] == pytest.approx(1 - np.mean(loss * hit / es) / 0.05)
+    assert statistic["acerbi_szekely_z1"] == pytest.approx(1 - np.mean((loss / es)[hit]))
+    realised_es = var + np.maximum(loss - var, 0) / 0.05
+    assert statistic["minimally_biased"] == pytest.approx(np.mean((es - realised_es) / es))
     assert statistic["mcneil_frey"] == pytest.approx(stats.ttest_1samp((loss / es)[hit], 1)[0])
     assert statistic["nolde_ziegel"] == pytest.approx(V.sum(0) @ np.linalg.solve(V.T @ V, V.sum(0)))
+
+
+@pytest.mark.parametrize(("excess", "shape"), [(4.0, 0.3), (0.8, -0.15)])
+def test_the_pvalue_of_one_exception_is_that_of_the_kinder_pareto_tail(excess, shape):
+    realized = np.where(np.arange(100) == 50, -1.0 - excess, 0.0)
+    tests = backtest(realized, 1.0, 2.0, quantile=0.01, n_simulations=19_999).tests
+    expected = stats.genpareto.sf(excess, shape, scale=1 - shape)
+    assert tests.at["acerbi_szekely_z1", "pvalue"] == pytest.approx(expected, rel=0.12)
+
+
+def test_the_wald_tests_catch_a_year_of_forecasts_that_are_40_percent_too_low():
+    for realized in np.random.default_rng(0).normal(size=(4, 250)):
+        tests = backtest(realized, 0.6 * 1.96, 0.6 * 2.338, quantile=0.025).tests
+        assert set(tests.loc[["nolde_ziegel", "bayer_dimitriadis"], "result"]) == {"reject"}
+        assert "understated" in tests.at["nolde_ziegel", "verdict"]
+        assert "too low" in tests.at["bayer_dimitriadis", "verdict"]
 
 
 def test_es_regression_equals_a_linear_programme_then_weighted_least_squares(sample):

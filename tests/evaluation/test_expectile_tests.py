@@ -17,5 +17,6 @@ def test_expectile_calibration_and_score():
     own = backtest_expectile(realized, stats.expectile(realized, 0.01), level=0.01)
     assert own["statistic"] == pytest.approx(0, abs=1e-8)
     table = backtest(realized, 2.33, quantile=0.01, expectile=-2.3, expectile_level=0.01)
-    assert table.tests.at["expectile_calibration", "pvalue"] == wrong["pvalue"]
+    assert table.tests.at["expectile_calibration", "statistic"] == wrong["statistic"]
+    assert table.tests.at["expectile_calibration", "result"] == wrong["result"] == "reject"
     assert table.scores["expectile"] == wrong["score"]
