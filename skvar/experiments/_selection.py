@@ -152,6 +152,8 @@ def _report(
             parameters={name: result.params for name, result in ran.items()},
             contributions=contributions(task.data, task.quantile, task.horizon, forecast),
             returns=split.rows.iloc[:, 0],
+            asset_returns=None if task.data.weights is None else task.data.returns,
+            weights=task.data.weights,
             warnings=record["warnings"],
             backtests={name: result.backtest for name, result in ran.items()},
             comparison=comparison,
