@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,15 +11,16 @@ from skvar.core._checks import check_finite, row_label
 from skvar.core._exceptions import warn_of_data
 from skvar.core._rows import dates_of
 from skvar.core._typing import Dates
-from skvar.data._columns import SeriesCatalogue, TableSeries
-from skvar.data._headings import FIELD_OF
 from skvar.data._quality import GAP_DAYS
 from skvar.data.table._dates import is_intraday
 from skvar.data.table._options import ReadOptions
 from skvar.data.table._words import normalise
 
+if TYPE_CHECKING:
+    from skvar.data._columns import SeriesCatalogue, TableSeries
 
-def own_exog(name: str, catalogue: SeriesCatalogue) -> list[TableSeries]:
+
+def own_exog(name: str, catalogue: "SeriesCatalogue") -> list["TableSeries"]:
     """The series of the price files that a name stands for, if any."""
     if _file_and_column(name) is not None:
         return []
@@ -27,8 +28,12 @@ def own_exog(name: str, catalogue: SeriesCatalogue) -> list[TableSeries]:
     return [main] if main is not None else catalogue.with_field(name)
 
 
-def exog_in_file(name: str, options: ReadOptions | None) -> dict[str, TableSeries]:
+def exog_in_file(name: str, options: ReadOptions | None) -> dict[str, "TableSeries"]:
     """The series of "FILE" or "FILE:COLUMN", named by their column, or else by their file."""
+    # Imported late: a served model joins exogenous columns, but has no pyarrow to read files with.
+    from skvar.data._columns import SeriesCatalogue
+    from skvar.data._headings import FIELD_OF
+
     parts = _file_and_column(name)
     if parts is None:
         raise ValueError(f"The exogenous series {name!r} is neither a column nor a file.")

@@ -12,7 +12,6 @@ from skvar.core._exceptions import DataWarning, SkvarWarning, warn_of_data
 from skvar.core._noting import noted_warnings
 from skvar.core._reach import predict_risk
 from skvar.core._typing import Bools, Dates, Floats
-from skvar.data._kinds import KINDS, MONEY
 from skvar.data._returns import known_rows, to_returns
 from skvar.data._suspect import suspect_rows
 from skvar.evaluation._walk_forward import with_dates
@@ -57,7 +56,12 @@ class Forecaster:
 
     @property
     def in_money(self) -> bool:
-        return self.kind in MONEY
+        return self.kind in ("pnl", "diff")
+
+    @property
+    def _takes(self) -> str:
+        words = {"percent": "percent returns", "pnl": "P&L", "diff": "prices, taken as differences"}
+        return words.get(self.kind, self.kind)
 
     @property
     def holdings(self) -> dict[str, float] | None:
@@ -154,7 +158,7 @@ class Forecaster:
         too_many = 5 if lowest > known.max() else 50  # so many gains in a row are not chance
         if lowest > 0 and len(rows) >= too_many and (known < 0).mean() > 0.3:
             raise ValueError(
-                f"The model takes {KINDS[self.kind]}, with losses among them, but these "
+                f"The model takes {self._takes}, with losses among them, but these "
                 f"{len(rows)} rows are all gains. Were prices given in their place?"
             )
 
@@ -165,7 +169,7 @@ class Forecaster:
             yield text + "dates. Check the series, its kind and weights.", DataWarning
         elif not shares_data and len(rows) >= 20 and not self.is_in_scale(rows):
             text = "These returns are far larger or smaller than those that the model was fitted "
-            yield text + f"on. Check the units: it takes {KINDS[self.kind]}.", DataWarning
+            yield text + f"on. Check the units: it takes {self._takes}.", DataWarning
         if len(rows) < min(WARM_UP, len(self.recent)):
             text = f"The history is too short: the model is given {len(rows)} returns. "
             if shares_data and self.recent_dates is not None:

@@ -112,10 +112,10 @@ def test_registered_models_answer_through_skvar_and_mlflow(released):
 def test_the_next_night_runs_on_top_and_every_version_loads_in_a_new_process(released):
     assert user_script.run_night(900)[1] == pytest.approx(released["next"], rel=1e-9)
     code = """
-import sys, mlflow, pandas
+import os, sys, mlflow, pandas
 mlflow.set_tracking_uri("sqlite:///mlruns/mlflow.db")
 model = mlflow.pyfunc.load_model(sys.argv[1])
-assert "mlruns" in sys.modules["skvar"].__file__
+assert not sys.modules["skvar"].__file__.startswith(os.environ["PYTHONPATH"])
 frame = pandas.read_csv("prices.csv") if "risk" in sys.argv[1] else pandas.DataFrame({"A": [110.0]})
 print(model.predict(frame).select_dtypes("number").iloc[-1, 0])
 """

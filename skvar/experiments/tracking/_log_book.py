@@ -9,7 +9,8 @@ import pandas as pd
 
 from skvar.core._levels import confidence
 from skvar.derivatives import BookRisk, GPRPortfolioPricer
-from skvar.experiments.tracking._registry import Package, champion_uri, champion_version, register
+from skvar.experiments.tracking._package import Package
+from skvar.experiments.tracking._registry import champion_uri, champion_version, register
 from skvar.experiments.tracking._store import Store, csv_bytes, open_store
 from skvar.report._book_report import attribution
 from skvar.serving._model_file import PRICER, dumps

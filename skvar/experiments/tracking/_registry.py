@@ -1,12 +1,8 @@
-"""The model registry: packaging and registering models, and reading them back."""
+"""The model registry: registering models, and reading them back."""
 
 import os
 import re
 import tempfile
-import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass
-from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
@@ -14,45 +10,16 @@ import mlflow
 import pandas as pd
 from mlflow.exceptions import MlflowException
 
-import skvar
 from skvar.core._levels import confidence
 from skvar.experiments._scoring import CandidateResult
-from skvar.experiments._search_space import full_repr
 from skvar.experiments._tasks import Task
+from skvar.experiments.tracking._package import MODEL_FILE, Package, write_package
 from skvar.experiments.tracking._store import Store, open_store, without_password
-from skvar.serving import LOADER
 from skvar.serving._forecaster import WARM_UP, Forecaster, iso_dates
-from skvar.serving._model_file import FORECASTER, FORMAT, check_format, plugins
+from skvar.serving._model_file import FORECASTER, FORMAT, check_format
 
 ALIAS, CHALLENGER = "champion", "challenger"
-_FILE = "model.skops"
 _ADDRESS = re.compile(r"models:/(?P<name>[^/@]+)(?:@(?P<alias>[\w-]+)|/(?P<number>\d+))")
-# What a model may import as it loads and predicts. skvar itself travels with it, as code.
-_REQUIREMENTS = (
-    "mlflow",
-    "charset-normalizer",
-    "joblib",
-    "lazy-loader",
-    "lightgbm",
-    "numba",
-    "numpy",
-    "pandas",
-    "scikit-learn",
-    "scipy",
-    "skops",
-)
-
-
-@dataclass(frozen=True)
-class Package:
-    """A model ready to register. `content` is its model file, from `skvar.serving`."""
-
-    content: bytes
-    example: pd.DataFrame
-    signature: Any
-    tags: Mapping[str, str]
-    description: str
-    extra_requirements: tuple[str, ...] = ()
 
 
 def champion_uri(name: str, alias: str = ALIAS) -> str:
@@ -98,7 +65,7 @@ def read_content(store: Store, model_version: Any) -> bytes:
     check_format(model_version.tags["skvar.format"])
     name, number = model_version.name, str(model_version.version)
     try:
-        return store.read_file(f"{model_version.source}/data/{_FILE}")
+        return store.read_file(f"{model_version.source}/data/{MODEL_FILE}")
     except (MlflowException, OSError) as error:
         store.client.get_model_version(name, number)  # raises if the whole store has failed
         raise ValueError(
@@ -170,6 +137,7 @@ def forecaster_package(
     date = isinstance(task.data.returns.index, pd.DatetimeIndex)
     values = [schema.ColSpec("double", name) for name in example.columns[date:]]
     risk = [schema.ColSpec("double", name) for name in ("VaR", "ES")]
+    risk.append(schema.ColSpec("string", "warning", required=False))
     signature = mlflow.models.ModelSignature(
         schema.Schema([schema.ColSpec(schema.AnyType(), "date")] * date + values),
         schema.Schema([schema.ColSpec("string", "date")] * date + risk),
@@ -192,7 +160,6 @@ def forecaster_package(
             f"{confidence(task.quantile)} VaR and ES at horizon {task.horizon}. Send at least "
             f"{WARM_UP + 1} recent rows of {held}; the last row of the answer is the forecast."
         ),
-        extra_requirements=("xgboost",) * ("'xgboost'" in full_repr(champion.estimator)),
     )
 
 
@@ -228,7 +195,7 @@ def register(store: Store, run_id: str, name: str, package: Package, alias: str 
     ]
     if not found:
         with tempfile.TemporaryDirectory() as folder:
-            client.log_artifacts(run_id, str(_write(Path(folder), package)), "model")
+            client.log_artifacts(run_id, str(write_package(Path(folder), package)), "model")
         try:
             client.create_registered_model(name)
         except MlflowException as error:
@@ -253,32 +220,3 @@ def set_alias(store: Store, name: str, alias: str, number: int) -> None:
     waiting = store.client.get_registered_model(name).aliases.get(CHALLENGER)
     if alias == ALIAS and waiting is not None and int(waiting) <= number:
         store.client.delete_registered_model_alias(name, CHALLENGER)
-
-
-def _write(folder: Path, package: Package) -> Path:
-    (folder / _FILE).write_bytes(package.content)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # MLflow's hints are for whoever wrote this call
-        mlflow.pyfunc.save_model(
-            folder / "model",
-            loader_module=LOADER,
-            data_path=str(folder / _FILE),
-            code_paths=[str(Path(skvar.__file__).parent)],
-            signature=package.signature,
-            input_example=package.example,
-            pip_requirements=_pinned(
-                _REQUIREMENTS + package.extra_requirements + plugins(package.content)
-            ),
-            metadata={"skvar_format": FORMAT, "skvar_version": skvar.__version__},
-        )
-    return folder / "model"
-
-
-def _pinned(names: tuple[str, ...]) -> list[str]:
-    pins = []
-    for name in names:
-        try:
-            pins.append(f"{name}=={version(name)}")
-        except PackageNotFoundError:  # XGBoost's small build goes by another name
-            pins.append(f"{name}-cpu=={version(f'{name}-cpu')}")
-    return pins

@@ -1,0 +1,91 @@
+"""The folder of a registered version: its model file, skvar's code and its requirements."""
+
+import io
+import shutil
+import warnings
+import zipfile
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any
+
+import mlflow
+import pandas as pd
+
+import skvar
+from skvar.serving import LOADER
+from skvar.serving._model_file import FORMAT, plugins
+
+MODEL_FILE = "model.skops"
+# What every model imports as it loads and predicts. The small build of MLflow can serve it.
+_REQUIREMENTS = (
+    "mlflow-skinny",
+    "joblib",
+    "lazy-loader",
+    "numba",
+    "numpy",
+    "pandas",
+    "scikit-learn",
+    "scipy",
+    "skops",
+)
+_BOOSTERS = ("lightgbm", "xgboost")
+
+
+@dataclass(frozen=True)
+class Package:
+    """A model ready to register. `content` is its model file, from `skvar.serving`."""
+
+    content: bytes
+    example: pd.DataFrame
+    signature: Any
+    tags: Mapping[str, str]
+    description: str
+
+
+def write_package(folder: Path, package: Package) -> Path:
+    """Write a model in MLflow's format, in a new folder inside `folder`."""
+    (folder / MODEL_FILE).write_bytes(package.content)
+    (folder / "skvar.zip").write_bytes(_code())
+    shutil.copyfile(Path(skvar.__file__).parent / "serving" / "_unpack.py", folder / "skvar.py")
+    needed = (*_boosters(package.content), *plugins(package.content))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # MLflow's hints are for whoever wrote this call
+        mlflow.pyfunc.save_model(
+            folder / "model",
+            loader_module=LOADER,
+            data_path=str(folder / MODEL_FILE),
+            code_paths=[str(folder / "skvar.py"), str(folder / "skvar.zip")],
+            signature=package.signature,
+            input_example=package.example,
+            pip_requirements=[_pinned(name) for name in dict.fromkeys(_REQUIREMENTS + needed)],
+            metadata={"skvar_format": FORMAT, "skvar_version": skvar.__version__},
+        )
+    return folder / "model"
+
+
+@cache
+def _code() -> bytes:
+    """This skvar as a zip archive, so that a version loads where skvar is not installed."""
+    root, buffer = Path(skvar.__file__).parent, io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
+        for path in sorted(root.rglob("*")):
+            if path.is_file() and "__pycache__" not in path.parts:
+                archive.write(path, path.relative_to(root.parent))
+    return buffer.getvalue()
+
+
+def _boosters(content: bytes) -> list[str]:
+    """The boosting libraries that a model file names, as a backend or by one of their classes."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        schema = archive.read("schema.json").decode()
+    return [name for name in _BOOSTERS if f'"{name}' in schema]
+
+
+def _pinned(name: str) -> str:
+    try:
+        return f"{name}=={version(name)}"
+    except PackageNotFoundError:  # XGBoost's small build goes by another name
+        return f"{name}-cpu=={version(f'{name}-cpu')}"
