@@ -35,6 +35,7 @@ TRUSTED = {
     "skvar.QuantileLinear": ["skvar.models._linear.QuantileLinear"],
     "skvar.QuantileTree": ["skvar.models._tree.QuantileTree"],
     "skvar.VolatilityFiltered": ["skvar.models._filtered.VolatilityFiltered"],
+    "skvar.stored.HorizonRule": ["skvar.models._horizon.HorizonRule"],
     # Option books
     "skvar.GPRPortfolioPricer": [
         "skvar.derivatives._gpr.GPRPortfolioPricer",

@@ -17,17 +17,19 @@ from skvar.core._typing import Floats
 _EDGE = 12.0
 
 
-def cornish_fisher_tail(quantile: float, skewness: Any, kurtosis: Any = None) -> tuple[Any, Any]:
-    """The standardised quantile and tail mean, for numbers or arrays of moments.
+def cornish_fisher_tail(quantile: Any, skewness: Any, kurtosis: Any = None) -> tuple[Any, Any]:
+    """The standardised quantile and tail mean, for numbers or arrays of levels and moments.
 
     `kurtosis` is the excess over 3. Without it the expansion stops at z + (z² - 1) skewness / 6.
     """
-    terms = _coefficients(np.asarray(skewness, dtype=float), kurtosis)
-    shape, terms = terms.shape[1:], terms.reshape(4, -1)
-    root = np.full(terms.shape[1], special.ndtri(quantile))
+    quantile, *lines = np.broadcast_arrays(
+        quantile, *_coefficients(np.asarray(skewness, dtype=float), kurtosis)
+    )
+    shape, quantile, terms = quantile.shape, quantile.ravel(), np.reshape(lines, (4, -1))
+    root = special.ndtri(quantile)
     folded = np.abs(_mass_below(root, *terms) - quantile) > 1e-12 * quantile
     if folded.any():
-        root[folded] = _rearranged_root(quantile, terms[:, folded])
+        root[folded] = _rearranged_root(quantile[folded], terms[:, folded])
     bound = _polynomial(root, *terms)
     # Integrate P - bound, not P, so that a small error in the root cancels.
     edges, below = _pieces(root, *terms)
@@ -83,7 +85,7 @@ def _mass_below(root: Floats, *terms: Floats) -> Floats:
     return (np.diff(special.ndtr(edges), axis=0) * below).sum(axis=0)
 
 
-def _rearranged_root(quantile: float, terms: Floats) -> Floats:
+def _rearranged_root(quantile: Floats, terms: Floats) -> Floats:
     """A z at which P(z) is the quantile of P(Z): one lies between P's lowest and highest point."""
     from scipy.optimize.elementwise import find_root
 
@@ -92,8 +94,8 @@ def _rearranged_root(quantile: float, terms: Floats) -> Floats:
     heights = _polynomial(turns, *terms)
     ends = np.take_along_axis(turns, np.array([heights.argmin(0), heights.argmax(0)]), axis=0)
     return find_root(
-        lambda z, *row: _mass_below(z, *row) - quantile,
+        lambda z, level, *row: _mass_below(z, *row) - level,
         (ends.min(axis=0), ends.max(axis=0)),
-        args=tuple(terms),
-        tolerances={"xatol": 1e-14, "fatol": 1e-14 * quantile},
+        args=(quantile, *terms),
+        tolerances={"xatol": 1e-14, "fatol": 1e-14 * quantile.min()},
     ).x

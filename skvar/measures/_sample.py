@@ -30,6 +30,11 @@ def sample_tail(x: Floats, quantile: float, weights: Floats | None = None) -> tu
     return float(bound), float(bound + weights @ np.minimum(x - bound, 0) / (quantile * mass[-1]))
 
 
+def sample_quantiles(ordered: Floats, levels: Floats) -> Floats:
+    """The quantiles of sorted values at an array of levels, by the rule of `tail_rank`."""
+    return ordered[np.maximum(np.ceil(len(ordered) * levels * ROUNDING).astype(int), 1) - 1]
+
+
 def value_at_risk(x: Any, quantile: float = 0.01) -> float:
     """Minus the ceil(n * quantile)-th smallest of n returns or profits.
 

@@ -11,7 +11,9 @@ from skvar.core._smoothing import memory_of, root_mean_square
 from skvar.core._typing import Floats
 from skvar.measures._expectiles import check_tail_level, expectile
 from skvar.measures._sample import sample_tail
+from skvar.models._caviar import warn_if_longest_memory
 from skvar.models._expectile_es import expectile_tail_mean, fit_expectile_es
+from skvar.models._horizon import HorizonRule, one_period_problem
 from skvar.solvers._care import Recursion
 from skvar.solvers._caviar import START_ROWS, autoregressive_var
 
@@ -40,7 +42,7 @@ class CARE(ReturnsEstimator):
     positive : bool, default=True
         Keep the coefficients at or above 0, so that no rally can drive VaR below zero.
     horizon : int, default=1
-        Periods ahead, learned directly from `y`.
+        Periods ahead, as in `CAViaR`. A fixed `expectile` is learned directly from `y`.
 
     Attributes
     ----------
@@ -72,6 +74,9 @@ class CARE(ReturnsEstimator):
         "positive": ["boolean"],
     }
 
+    # Release 0.1.0 had no rule: its recursion forecast the whole horizon.
+    _rule: HorizonRule | None = None
+
     def __init__(
         self,
         *,
@@ -88,15 +93,20 @@ class CARE(ReturnsEstimator):
         self.horizon = horizon
 
     def _fit(self, rows: Rows, y: Floats) -> None:
-        asked = float(self.expectile or self.quantile)
+        asked, self._rule = float(self.expectile or self.quantile), None
+        if self.expectile is None:
+            returns = self._training_returns(rows, y)
+            self._rule, y = one_period_problem(returns, y, self.quantile, self.horizon)
+        returns = rows.returns
         # An upper expectile is minus a lower one of the mirrored returns.
-        self._unit = math.copysign(root_mean_square(rows.returns), 0.5 - asked)
-        level = self._fit_lower(rows.returns / self._unit, y / self._unit, min(asked, 1 - asked))
+        self._unit = math.copysign(root_mean_square(returns), 0.5 - asked)
+        level = self._fit_lower(returns / self._unit, y / self._unit, min(asked, 1 - asked))
         self.expectile_ = float(self.expectile or (level if self._unit > 0 else 1 - level))
         self.coef_ = self._unit_coef.copy()
         self.coef_[0] *= abs(self._unit) ** (2 if self.specification == "indirect_garch" else 1)
+        warn_if_longest_memory(self, self.coef_[1])
 
-        fitted, self._mean = self._expectiles(rows.returns), float(y.mean())
+        fitted, self._mean = self._expectiles(returns), float(y.mean())
         share = self.quantile if self.expectile is None else float(np.mean(y < fitted))
         self._shortfall = fit_expectile_es(y - fitted, self._mean - fitted, share)
 
@@ -118,10 +128,14 @@ class CARE(ReturnsEstimator):
         )
 
     def _predict_quantile(self, rows: Rows) -> Floats:
-        returns = self._returns(rows, memory_of(min(self.coef_[1], 0.99)))
-        return self._expectiles(returns)[-len(rows) :]
+        return self._forecast(rows)[0]
 
     def _predict_tail(self, rows: Rows) -> tuple[Floats, Floats]:
         check_tail_level(self.expectile or self.quantile, "expectile")
-        predicted = self._predict_quantile(rows)
-        return predicted, expectile_tail_mean(self._shortfall, predicted, self._mean)
+        return self._forecast(rows)
+
+    def _forecast(self, rows: Rows) -> tuple[Floats, Floats]:
+        returns = self._returns(rows, memory_of(min(self.coef_[1], 0.99)))
+        predicted = self._expectiles(returns)[-len(rows) :]
+        tail = predicted, expectile_tail_mean(self._shortfall, predicted, self._mean)
+        return tail if self._rule is None else self._rule.tail(*tail)

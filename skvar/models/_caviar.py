@@ -1,20 +1,24 @@
 """CAViaR: conditional autoregressive Value-at-Risk."""
 
 import math
+import warnings
 
 import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from skvar.core._base import ReturnsEstimator, pinball
+from skvar.core._exceptions import SkvarWarning
 from skvar.core._rows import Rows
 from skvar.core._sklearn import POSITIVE, Interval, Real, StrOptions
 from skvar.core._smoothing import memory_of, root_mean_square
 from skvar.core._typing import Floats
 from skvar.measures._sample import sample_tail
+from skvar.models._horizon import HorizonRule, one_period_problem
 from skvar.models._inference import Summary, summarise
 from skvar.models._quantile_es import fit_quantile_es, quantile_tail_mean
 from skvar.solvers._caviar import (
+    LONGEST_MEMORY,
     START_ROWS,
     adaptive_var,
     autoregressive_var,
@@ -44,8 +48,8 @@ class CAViaR(ReturnsEstimator):
     - "adaptive": v + b₁ (1 / (1 + exp(G (r + v))) - quantile)
 
     The recursion starts at the sample VaR of the first 300 training rows. The fit has no
-    randomness: b₂ is scanned over [0, 0.999], and the rest are solved exactly at each value. ES is
-    fitted in a second step, as in `QuantileLinear`.
+    randomness: b₂ is scanned over [0, 0.999], and the rest are solved exactly at each value. A fit
+    that ends at 0.999 warns. ES is fitted in a second step, as in `QuantileLinear`.
 
     Parameters
     ----------
@@ -63,7 +67,8 @@ class CAViaR(ReturnsEstimator):
         For "adaptive": G times the root mean square of the training returns, so that units do not
         matter.
     horizon : int, default=1
-        Periods ahead, learned directly from `y`.
+        Periods ahead. The recursion is always that of one period, and its forecast is scaled by
+        simulated GJR-GARCH paths.
 
     Attributes
     ----------
@@ -94,6 +99,9 @@ class CAViaR(ReturnsEstimator):
         "sharpness": [POSITIVE],
     }
 
+    # Release 0.1.0 had no rule: its recursion forecast the whole horizon.
+    _rule: HorizonRule | None = None
+
     def __init__(
         self,
         *,
@@ -112,18 +120,20 @@ class CAViaR(ReturnsEstimator):
         self.horizon = horizon
 
     def _fit(self, rows: Rows, y: Floats) -> None:
+        returns = self._training_returns(rows, y)
+        self._rule, y = one_period_problem(returns, y, self.quantile, self.horizon)
         returns = rows.returns
         # An upper quantile is minus a lower one of the mirrored returns.
         self._unit = math.copysign(root_mean_square(returns), 0.5 - self.quantile)
         tail = min(self.quantile, 1 - self.quantile)
         self._level = float(max(tail, self.anchor or 0))
-        early = (returns if self.horizon == 1 else y)[:START_ROWS]
-        self._start = -sample_tail(early / self._unit, self._level)[0]
+        self._start = -sample_tail(returns[:START_ROWS] / self._unit, self._level)[0]
         data = self._inputs(returns), y / self._unit, self._level
         if self.specification == "adaptive":
             coef = fit_adaptive(*data, self._start, float(self.sharpness))
         else:
             coef = fit_autoregressive(*data, self.specification, self._start, self.positive)
+            warn_if_longest_memory(self, coef[1])
         self.coef_ = coef * self._coef_units()
 
         fitted = self._quantiles(returns, self.coef_)
@@ -133,14 +143,14 @@ class CAViaR(ReturnsEstimator):
             fitted = self._rescaled(fitted)
         self._target = y.copy()
         self._shortfall = fit_quantile_es(y, fitted, self.quantile)
-        first = returns[:1] + self._start * self._unit if self.horizon == 1 else np.empty(0)
+        first = returns[:1] + self._start * self._unit
         self.objective_ = float(pinball(np.append(first, y - fitted), self.quantile).sum())
 
     def summary(self) -> Summary:
         """Coefficients with standard errors and p-values, and the pseudo-R².
 
         The covariance is Engle and Manganelli's sandwich, with an Epanechnikov kernel and Hall and
-        Sheather's bandwidth. It assumes that the targets do not overlap.
+        Sheather's bandwidth.
 
         Returns
         -------
@@ -168,8 +178,9 @@ class CAViaR(ReturnsEstimator):
         return abs(self._unit) ** np.array(list(_COEFFICIENTS[self.specification].values()))
 
     def _inputs(self, returns: Floats) -> Floats:
-        # The adaptive rule compares one period's return with the VaR of the whole horizon.
-        stretch = math.sqrt(self.horizon) if self.specification == "adaptive" else 1.0
+        # Without a rule, "adaptive" compares one period's return with the whole horizon's VaR.
+        is_stretched = self.specification == "adaptive" and self._rule is None
+        stretch = math.sqrt(self.horizon) if is_stretched else 1.0
         return returns * stretch / self._unit
 
     def _quantiles(self, returns: Floats, coef: Floats) -> Floats:
@@ -184,4 +195,17 @@ class CAViaR(ReturnsEstimator):
         memory = 0.99 if self.specification == "adaptive" else min(self.coef_[1], 0.99)
         returns = self._returns(rows, memory_of(memory))
         predicted = self._rescaled(self._quantiles(returns, self.coef_)[-len(rows) :])
-        return predicted, quantile_tail_mean(self._shortfall, predicted)
+        tail = predicted, quantile_tail_mean(self._shortfall, predicted)
+        return tail if self._rule is None else self._rule.tail(*tail)
+
+
+def warn_if_longest_memory(model: object, memory: float) -> None:
+    """Warn if a recursion's memory b₂ ended on its upper bound."""
+    if memory > LONGEST_MEMORY - 1e-5:
+        warnings.warn(
+            f"The {type(model).__name__} fit ended on its bound: the memory is {LONGEST_MEMORY}, "
+            "so VaR follows a slow trend and may drift far from the real risk. Use more rows, or "
+            "another model.",
+            SkvarWarning,  # bound
+            stacklevel=4,
+        )

@@ -1,13 +1,16 @@
 """RiskMetrics: normal returns with an exponentially weighted variance."""
 
 import numpy as np
+from scipy import special
 
 from skvar.core._base import ReturnsEstimator
+from skvar.core._distribution import QuantileFunction
 from skvar.core._rows import Rows
 from skvar.core._sklearn import FRACTION
 from skvar.core._smoothing import ewma, memory_of
 from skvar.core._typing import Floats
 from skvar.measures._distributions import normal_tail
+from skvar.models._zeros import warn_if_mostly_zeros
 
 
 class EWMAVaR(ReturnsEstimator):
@@ -50,10 +53,17 @@ class EWMAVaR(ReturnsEstimator):
 
     def _fit(self, rows: Rows, y: Floats) -> None:
         """There is nothing to estimate."""
+        warn_if_mostly_zeros(self, rows.returns)
+
+    def _volatility(self, rows: Rows) -> Floats:
+        returns = self._returns(rows, memory_of(self.decay))
+        return np.sqrt(self.horizon * ewma(returns**2, self.decay)[-len(rows) :])
 
     def _predict_tail(self, rows: Rows) -> tuple[Floats, Floats]:
-        returns = self._returns(rows, memory_of(self.decay))
-        variance = ewma(returns**2, self.decay)[-len(rows) :]
-        volatility = np.sqrt(self.horizon * variance)
+        volatility = self._volatility(rows)
         bound, mean = normal_tail(self.quantile)
         return bound * volatility, mean * volatility
+
+    def _quantile_function(self, rows: Rows) -> QuantileFunction:
+        volatility = self._volatility(rows)
+        return lambda levels: special.ndtri(levels) * volatility

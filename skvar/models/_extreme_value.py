@@ -6,15 +6,17 @@ from dataclasses import replace
 from numbers import Real
 
 import numpy as np
+from scipy import special
 
 from skvar.core._base import ReturnsEstimator
+from skvar.core._distribution import QuantileFunction
 from skvar.core._exceptions import SmallSampleWarning
 from skvar.core._rows import Rows
 from skvar.core._sklearn import Interval, StrOptions
 from skvar.core._typing import Floats
 from skvar.measures._expectiles import expectile
 from skvar.measures._pareto import ParetoTail, peaks_over_threshold, require_finite_mean, weissman
-from skvar.measures._sample import ROUNDING, sample_tail
+from skvar.measures._sample import ROUNDING, sample_quantiles, sample_tail
 
 # A pure power law fits only the far tail. The generalised Pareto has a scale too, so it fits more.
 _TAIL_FRACTIONS = {"gpd": 0.1, "weissman": 0.03, "expectile": 0.03}
@@ -130,6 +132,17 @@ class ExtremeValueVaR(ReturnsEstimator):
         require_finite_mean(self.shape_, "ES")
         tail_mean = np.full(len(rows), math.sqrt(self.horizon) * self.tail_mean_)
         return self._predict_quantile(rows), tail_mean
+
+    def _quantile_function(self, rows: Rows) -> QuantileFunction:
+        body = np.maximum(np.sort(self.history_[:, 0]), -self.threshold_)
+        stretch = np.full(len(rows), math.sqrt(self.horizon))
+
+        def quantiles(levels: Floats) -> Floats:
+            rarity = np.maximum(self.tail_probability_ / levels, 1)
+            losses = self.threshold_ + self.scale_ * special.boxcox(rarity, self.shape_)
+            return stretch * np.where(rarity > 1, -losses, sample_quantiles(body, levels))
+
+        return quantiles
 
 
 def _through_expectile(losses: Floats, tail: ParetoTail) -> ParetoTail:

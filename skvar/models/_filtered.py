@@ -10,7 +10,8 @@ from skvar.core._rows import Rows
 from skvar.core._sklearn import FRACTION, StrOptions
 from skvar.core._smoothing import memory_of, root_mean_square
 from skvar.core._typing import Floats
-from skvar.models._garch import fit_or_warn, summed_variance
+from skvar.models._garch import fit_or_warn
+from skvar.models._horizon import summed_variance
 from skvar.models._wrappers import Wrapper
 from skvar.solvers._garch import garch_variances
 

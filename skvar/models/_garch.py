@@ -9,28 +9,26 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 
 from skvar.core._base import ReturnsEstimator
-from skvar.core._exceptions import DataWarning
+from skvar.core._distribution import QuantileFunction, tail_of
+from skvar.core._exceptions import SkvarWarning
 from skvar.core._guards import warn_if_too_few
 from skvar.core._rows import Rows
 from skvar.core._sklearn import COUNT, StrOptions
 from skvar.core._smoothing import memory_of
 from skvar.core._typing import Floats
 from skvar.measures._distributions import normal_tail, skewt_quantile, skewt_tail
-from skvar.measures._sample import sample_tail
-from skvar.solvers._garch import (
-    GarchFit,
-    advance,
-    fit_garch,
-    garch_variances,
-    persistence_of,
-    recursion_of,
+from skvar.measures._sample import sample_quantiles, sample_tail
+from skvar.models._horizon import (
+    STARTS,
+    even_shocks,
+    quantiles_by_start,
+    quantiles_of_sum,
+    simulate_sums,
+    tail_of_sum,
+    tails_by_start,
 )
-
-# Paths are simulated from these values of sqrt(omega / variance), which always lies in (0, 1].
-# A forecast interpolates between them, so it needs no simulation of its own.
-_START_GRID = np.array([1e-6, 0.04, 0.08, 0.12, 0.17, 0.23, 0.3, 0.4, 0.55, 0.75, 1.0])
-# So many zeros in a row are a halt in trading, not a quiet market.
-_STALE_RUN = 20
+from skvar.models._zeros import fit_moves, mean_of, residuals_of, warn_of_halt, with_zeros
+from skvar.solvers._garch import GarchFit, garch_variances, shapes_on_bound
 
 
 class GARCHVaR(ReturnsEstimator):
@@ -61,8 +59,10 @@ class GARCHVaR(ReturnsEstimator):
     ----------
     params_ : dict
         mu, omega, alpha, gamma and beta in the data's units; dof and skew where they apply.
+        If over a tenth of the returns are 0, these describe the other returns, and `moving` is
+        the probability of such a return.
     loglikelihood_ : float
-        The log-likelihood of all the returns in `X` and `y`.
+        The log-likelihood of the returns in `X` and `y`; with `moving`, of those that are not 0.
     converged_ : bool
         Whether the search reached a maximum.
 
@@ -93,6 +93,8 @@ class GARCHVaR(ReturnsEstimator):
         "random_state": ["random_state"],
     }
 
+    _residuals: Floats | None = None
+
     def __init__(
         self,
         *,
@@ -119,62 +121,65 @@ class GARCHVaR(ReturnsEstimator):
         fit = fit_or_warn(returns, self.asymmetric, family, resume)
         self.params_, self._first_variance, self.loglikelihood_, self.converged_, self._resume = fit
 
-        residuals = None
-        if self.distribution == "empirical":
-            variance = garch_variances(returns, self.params_, self._first_variance)[:-1]
-            residuals = (returns - self.params_["mu"]) / np.sqrt(variance)
-        # The quantile and tail mean in standard deviations, for each start on the grid.
+        self._residuals = None
+        if self.distribution == "empirical" or self._resume is None:
+            self._residuals = np.sort(residuals_of(returns, self.params_, self._first_variance))
+        # The quantile and tail mean in standard deviations, for each starting variance.
         if self.horizon == 1:
-            self._tails = np.tile(self._shock_tail(residuals), (len(_START_GRID), 1))
+            self._tails = np.tile(self._shock_tail(), (len(STARTS), 1))
         else:
-            self._tails = self._simulated_tails(self._shock_table(residuals))
+            warn_if_too_few(self.n_paths, self.quantile, "paths")
+            random = check_random_state(self.random_state)
+            sums = simulate_sums(self.params_, self._even_shocks(), self.horizon, random)
+            self._tails, self._table = tails_by_start(sums, self.quantile), quantiles_by_start(sums)
 
-    def _shock_tail(self, residuals: Floats | None) -> tuple[float, float]:
-        if residuals is not None:
-            return sample_tail(residuals, self.quantile)
+    def _shocks(self, levels: Floats) -> Floats:
+        """The quantiles of e / σ."""
+        if self._residuals is not None:
+            return sample_quantiles(self._residuals, levels)
+        if self.distribution == "normal":
+            return special.ndtri(levels)
+        return skewt_quantile(levels, self.params_["dof"], self.params_.get("skew", 0.0))
+
+    def _shock_tail(self) -> tuple[float, float]:
+        if self._residuals is not None:
+            return sample_tail(self._residuals, self.quantile)
         if self.distribution == "normal":
             return normal_tail(self.quantile)
         return skewt_tail(self.quantile, self.params_["dof"], self.params_.get("skew", 0.0))
 
-    def _shock_table(self, residuals: Floats | None) -> Floats:
-        """One shock from each of `n_paths` slices of equal probability."""
-        levels = (np.arange(self.n_paths) + 0.5) / self.n_paths
-        if residuals is not None:
-            return np.sort(residuals)[(levels * len(residuals)).astype(int)]
-        scores = special.ndtri(levels)
-        if self.distribution == "normal":
-            return scores
-        # The t quantile is slow, and smooth as a function of the normal one.
-        nodes = np.linspace(scores[0], scores[-1], 500)
-        shape = self.params_["dof"], self.params_.get("skew", 0.0)
-        return np.interp(scores, nodes, skewt_quantile(special.ndtr(nodes), *shape))
+    def _even_shocks(self) -> Floats:
+        if self._residuals is None:
+            return even_shocks(self._shocks, self.n_paths)
+        return self._shocks((np.arange(self.n_paths) + 0.5) / self.n_paths)
 
-    def _simulated_tails(self, shocks: Floats) -> Floats:
-        warn_if_too_few(self.n_paths, self.quantile, "paths")
-        random = check_random_state(self.random_state)
-        starts = self.params_["omega"] / _START_GRID**2
-        variance = np.repeat(starts[:, None], len(shocks), axis=1)
-        total = np.zeros_like(variance)
-        for _ in range(self.horizon):
-            advance(random.permutation(shocks), *recursion_of(self.params_), variance, total)
-        tails = np.array([sample_tail(sums, self.quantile) for sums in total])
-        return tails / np.sqrt(summed_variance(starts, self.params_, self.horizon))[:, None]
+    def _variance(self, rows: Rows) -> Floats:
+        returns = self._returns(rows, memory_of(min(self.params_["beta"], 0.99)))
+        return garch_variances(returns, self.params_, self._first_variance)[-len(rows) :]
 
     def _predict_tail(self, rows: Rows) -> tuple[Floats, Floats]:
-        returns = self._returns(rows, memory_of(min(self.params_["beta"], 0.99)))
-        variance = garch_variances(returns, self.params_, self._first_variance)[-len(rows) :]
-        spread = np.sqrt(summed_variance(variance, self.params_, self.horizon))
-        start = np.sqrt(self.params_["omega"] / variance)
-        drift = self.horizon * self.params_["mu"]
-        bound, mean = (drift + spread * np.interp(start, _START_GRID, t) for t in self._tails.T)
-        return bound, mean
+        if self.horizon == 1 and "moving" in self.params_:
+            return tail_of(self._quantile_function(rows), self.quantile)
+        drift = self.horizon * mean_of(self.params_)
+        around = tail_of_sum(self._tails, self.params_, self._variance(rows), self.horizon)
+        return drift + around[0], drift + around[1]
+
+    def _quantile_function(self, rows: Rows) -> QuantileFunction:
+        variance, params = self._variance(rows), self.params_
+        if self.horizon == 1:
+            return with_zeros(
+                lambda levels: params["mu"] + np.sqrt(variance) * self._shocks(levels),
+                params.get("moving", 1.0),
+            )
+        around = quantiles_of_sum(self._table, params, variance, self.horizon)
+        return lambda levels: self.horizon * mean_of(params) + around(levels)
 
 
 def fit_or_warn(
     returns: Floats, asymmetric: bool, distribution: str, resume: Floats | None
 ) -> GarchFit:
-    """Fit a GARCH model, and warn if the search did not converge or zeros distort the fit."""
-    fit = fit_garch(returns, asymmetric, distribution, resume)
+    """Fit a GARCH model, and warn if the search did not end well or trading was halted."""
+    fit = fit_moves(returns, asymmetric, distribution, resume)
     if not fit.converged:
         warnings.warn(
             "The GARCH likelihood did not reach a maximum; the best parameters found are used. "
@@ -182,29 +187,12 @@ def fit_or_warn(
             ConvergenceWarning,
             stacklevel=4,
         )
-    if message := _zeros_warning(returns, distribution):
-        warnings.warn(message, DataWarning, stacklevel=4)
+    for name in shapes_on_bound(fit.params):
+        warnings.warn(
+            f"The GARCH fit ended on its bound: {name} is {fit.params[name]:.3g}. The t does not "
+            'fit these returns, so VaR may be far off. Use GARCHVaR(distribution="empirical").',
+            SkvarWarning,  # bound
+            stacklevel=4,
+        )
+    warn_of_halt(returns)
     return fit
-
-
-def _zeros_warning(returns: Floats, distribution: str) -> str | None:
-    """A warning if there are many zeros: a density that narrows onto them wins the likelihood."""
-    moves = np.flatnonzero(returns != 0)
-    if distribution != "normal" and 3 * len(moves) < 2 * len(returns):
-        return (
-            "Over a third of the returns are 0, so a t fitted by GARCH shrinks onto them and VaR "
-            'may be far too low. Use GARCHVaR(distribution="empirical"), or HistoricalVaR.'
-        )
-    pauses = np.diff(np.concatenate([[-1], moves, [len(returns)]])) - 1
-    if pauses.max() >= _STALE_RUN:
-        return (
-            f"The returns are 0 for {_STALE_RUN} rows or more on end, which distorts a GARCH fit. "
-            "Leave out the days without trading."
-        )
-    return None
-
-
-def summed_variance(variance: Floats, params: dict[str, float], horizon: int) -> Floats:
-    """The expected variance of the sum of `horizon` returns, given that of the first."""
-    carried = persistence_of(params) ** np.arange(horizon)
-    return variance * carried.sum() + params["omega"] * np.cumsum(carried[:-1]).sum()

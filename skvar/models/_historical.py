@@ -1,10 +1,12 @@
 """Historical simulation."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from skvar.core._base import ReturnsEstimator
+from skvar.core._distribution import QuantileFunction
 from skvar.core._guards import warn_if_too_few
 from skvar.core._levels import min_sample_size
 from skvar.core._rows import Rows
@@ -77,14 +79,39 @@ class HistoricalVaR(ReturnsEstimator):
         if self.window is not None and self.window <= len(rows):
             warn_if_too_few(self.window, self.quantile, "rows in the window")
 
-    def _predict_tail(self, rows: Rows) -> tuple[Floats, Floats]:
+    def _sample(self, rows: Rows) -> tuple[Floats, Floats]:
+        """The returns up to the last row, and the weight of a return at each age."""
         returns = self._returns(rows, self.window or min_sample_size(self.quantile))
         weights: Floats = np.ones(min(self.window or len(returns), len(returns)))
         if self.decay is not None:
             weights = float(self.decay) ** np.arange(len(weights), dtype=np.float64)
             weights = weights[weights > 1e-18]  # older rows are lost in rounding
+        return returns, weights
+
+    def _predict_tail(self, rows: Rows) -> tuple[Floats, Floats]:
+        returns, weights = self._sample(rows)
         first = len(returns) - len(rows)
         bound, mean = rolling_tail(
             returns, first, weights, float(self.quantile), ROUNDING, bool(self.interpolate)
         )
         return bound * math.sqrt(self.horizon), mean * math.sqrt(self.horizon)
+
+    def _quantile_function(self, rows: Rows) -> QuantileFunction:
+        returns, weights = self._sample(rows)
+
+        @lru_cache(maxsize=250)
+        def window(row: int) -> tuple[Floats, Floats]:
+            """A row's sorted sample, and the probability up to each value."""
+            latest = returns[len(returns) - len(rows) + row :: -1][: len(weights)]
+            order = np.argsort(latest)
+            mass = np.cumsum(weights[order])
+            return latest[order], mass / mass[-1]
+
+        def quantiles(levels: Floats) -> Floats:
+            found = np.broadcast_to(levels, (len(levels), len(rows))) * ROUNDING
+            for row in range(len(rows)):
+                values, mass = window(row)
+                found[:, row] = values[mass.searchsorted(found[:, row])]
+            return found * math.sqrt(self.horizon)
+
+        return quantiles

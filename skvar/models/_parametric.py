@@ -8,13 +8,15 @@ import numpy as np
 from scipy import optimize, special
 
 from skvar.core._base import ReturnsEstimator
+from skvar.core._distribution import QuantileFunction, tail_of
 from skvar.core._exceptions import SkvarWarning
 from skvar.core._jit import as_kernel_array
 from skvar.core._rows import Rows
 from skvar.core._sklearn import Interval, StrOptions
 from skvar.core._typing import Floats
 from skvar.measures._cornish_fisher import cornish_fisher_deviation, cornish_fisher_tail
-from skvar.measures._distributions import normal_tail, student_tail
+from skvar.measures._distributions import normal_tail, skewt_quantile, student_tail
+from skvar.models._zeros import moving_share, warn_if_mostly_zeros, with_zeros
 from skvar.solvers._rolling import rolling_moments
 
 # Near 2 degrees of freedom the quantiles of a t with variance 1 shrink to 0. At 500 it is normal.
@@ -44,7 +46,8 @@ class ParametricVaR(ReturnsEstimator):
         Whether μ is 0 or the window's mean.
     dof : float, optional
         The t's degrees of freedom, above 2. By default they maximise the likelihood of each
-        training return given the window before it, between 2.5 and 500.
+        training return given the window before it, between 2.5 and 500. If over a tenth of the
+        returns are 0, the fitted t describes the others, and 0 has a probability of its own.
     horizon : int, default=1
         Periods ahead, by the square root of time.
 
@@ -78,6 +81,8 @@ class ParametricVaR(ReturnsEstimator):
         "dof": [Interval(Real, 2, None, closed="neither"), None],
     }
 
+    _moving = 1.0
+
     def __init__(
         self,
         *,
@@ -96,13 +101,17 @@ class ParametricVaR(ReturnsEstimator):
         self.horizon = horizon
 
     def _fit(self, rows: Rows, y: Floats) -> None:
+        returns, self._moving = self._training_returns(rows, y), 1.0
         self.dof_: float | None = None
+        if self.distribution == "t" and self.dof is None:
+            self._moving = moving_share(returns)
+            self.dof_ = _likeliest_dof(self._shocks(returns))
+            return
+        warn_if_mostly_zeros(self, returns)
         if self.distribution == "t" and self.dof is not None:
             self.dof_ = float(self.dof)
-        elif self.distribution == "t":
-            self.dof_ = _likeliest_dof(self._shocks(self._training_returns(rows, y)))
         elif self.distribution == "cornish_fisher":
-            _warn_if_broken_down(*self._moments(self._training_returns(rows, y))[2:, -1])
+            _warn_if_broken_down(*self._moments(returns)[2:, -1])
 
     def _moments(self, returns: Floats) -> Floats:
         moments = rolling_moments(as_kernel_array(returns), int(self.window or len(returns)))
@@ -111,13 +120,16 @@ class ParametricVaR(ReturnsEstimator):
         return moments
 
     def _shocks(self, returns: Floats) -> Floats:
-        """Each return, standardised by the window before it."""
+        """Each move, standardised by the window before it."""
+        returns = returns if self._moving == 1 else returns[returns != 0]
         first = min(_WARM_UP, len(returns) // 2)
         mean, deviation = self._moments(returns)[:2, first:-1]
         moving = deviation > 0
         return (returns[first + 1 :] - mean)[moving] / deviation[moving]
 
     def _predict_tail(self, rows: Rows) -> tuple[Floats, Floats]:
+        if self._moving < 1:
+            return tail_of(self._quantile_function(rows), self.quantile)
         returns = self._returns(rows, warm_up=self.window or 1)
         mean, deviation, skewness, kurtosis = self._moments(returns)[:, -len(rows) :]
         if self.distribution == "cornish_fisher":
@@ -128,6 +140,22 @@ class ParametricVaR(ReturnsEstimator):
             bound, tail_mean = normal_tail(self.quantile)
         drift, spread = self.horizon * mean, math.sqrt(self.horizon) * deviation
         return drift + spread * bound, drift + spread * tail_mean
+
+    def _quantile_function(self, rows: Rows) -> QuantileFunction:
+        returns = self._returns(rows, warm_up=self.window or 1)
+        mean, deviation, skewness, kurtosis = self._moments(returns)[:, -len(rows) :]
+        # The probability that the sum is not 0, and its moments in that case.
+        moving = 1 - (1 - self._moving) ** self.horizon
+        drift, spread = self.horizon * mean / moving, math.sqrt(self.horizon / moving) * deviation
+
+        def quantiles(levels: Floats) -> Floats:
+            if self.distribution == "cornish_fisher":
+                return drift + spread * cornish_fisher_tail(levels, skewness, kurtosis)[0]
+            if self.dof_ is None:
+                return drift + spread * special.ndtri(levels)
+            return drift + spread * skewt_quantile(levels, self.dof_, 0.0)
+
+        return with_zeros(quantiles, moving)
 
 
 def _warn_if_broken_down(skewness: float, kurtosis: float) -> None:
@@ -151,4 +179,12 @@ def _likeliest_dof(shocks: Floats) -> float:
     fewest, most = _DOF_RANGE
     if len(shocks) == 0 or score(most) >= 0:
         return most
-    return fewest if score(fewest) <= 0 else optimize.brentq(score, fewest, most)
+    if score(fewest) > 0:
+        return optimize.brentq(score, fewest, most)
+    warnings.warn(
+        f"The fit of the t ended on its bound of {fewest} degrees of freedom: the tail is too "
+        "heavy for it, and VaR may be too low. Use HistoricalVaR or ExtremeValueVaR.",
+        SkvarWarning,  # bound
+        stacklevel=4,
+    )
+    return fewest

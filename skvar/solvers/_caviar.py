@@ -17,8 +17,9 @@ from skvar.solvers._quantile import solve_quantile
 
 # A recursion starts from the tail of this many rows, as in Engle and Manganelli (2004).
 START_ROWS = 300
+LONGEST_MEMORY = 0.999
 # Evenly spaced in the logarithm of 1 - memory, from no memory to 1,000 rows.
-_MEMORIES = np.linspace(0, math.log(1000), 24)
+_MEMORIES = np.linspace(0, math.log(round(1 / (1 - LONGEST_MEMORY))), 24)
 _GOLDEN = (3 - math.sqrt(5)) / 2
 _ADAPTIVE_STEPS = np.append(0.0, np.geomspace(0.005, 10, 160))
 

@@ -29,12 +29,25 @@ class GarchFit(NamedTuple):
     first_variance: float
     loglikelihood: float
     converged: bool
-    resume: Floats
+    resume: Floats | None
 
 
 def garch_variances(returns: Floats, params: dict[str, float], first: float) -> Floats:
     """The variance of each return, then that of the next one."""
-    return variances(returns - params["mu"], *recursion_of(params), first)
+    if "moving" not in params:
+        return variances(returns - params["mu"], *recursion_of(params), first)
+    # The model was fitted to the moves alone, so the variance stands still at a return of 0.
+    moved = returns != 0
+    after_moves = variances(returns[moved] - params["mu"], *recursion_of(params), first)
+    return after_moves[np.append(0, np.cumsum(moved))]
+
+
+def shapes_on_bound(params: dict[str, float]) -> list[str]:
+    """Which of dof and skew are at a bound where the density degenerates."""
+    sizes = {"dof": 1 / params.get("dof", math.inf), "skew": abs(params.get("skew", 0.0))}
+    return [
+        name for name, most in zip(sizes, _BOUNDS[1, 5:], strict=True) if sizes[name] > most - 1e-6
+    ]
 
 
 def recursion_of(params: dict[str, float]) -> tuple[float, float, float, float]:

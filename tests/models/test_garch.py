@@ -77,10 +77,6 @@ def test_empirical_residuals_are_filtered_historical_simulation(returns):
 
 
 @pytest.mark.filterwarnings("error::skvar.SkvarWarning")
-def test_zeros_that_mislead_the_likelihood_warn(returns):
-    illiquid = returns.where(np.random.default_rng(0).random(len(returns)) < 0.5, 0)
-    with pytest.warns(skvar.SkvarWarning, match="a third of the returns are 0"):
-        skvar.forecast(skvar.GARCHVaR(), illiquid)
-    assert skvar.forecast(skvar.GARCHVaR(distribution="empirical"), illiquid).VaR > 0.005
+def test_a_halt_in_trading_warns(returns):
     with pytest.warns(skvar.SkvarWarning, match="on end"):
         skvar.forecast(skvar.GARCHVaR(), np.append(returns, np.zeros(100)))

@@ -1,0 +1,238 @@
+"""From one period to many: simulated GARCH paths, and the rule that scales a one-day forecast.
+
+The square root of time gives too many exceptions, because falls raise the volatility of the days
+that follow. Learning from ten-day outcomes does too, because 2,500 days hold only 250 of them.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache, partial
+
+import numpy as np
+from scipy import special
+
+from skvar.core._distribution import QuantileFunction, stretched, tail_of
+from skvar.core._typing import Floats
+from skvar.measures._distributions import skewt_quantile
+from skvar.measures._sample import sample_quantiles, sample_tail
+from skvar.models._zeros import (
+    FEWEST_MOVES,
+    fit_moves,
+    mean_of,
+    residuals_of,
+    steady_fit,
+    with_zeros,
+)
+from skvar.solvers._garch import advance, garch_variances, persistence_of, recursion_of
+
+# Paths are simulated from these values of sqrt(omega / variance), which always lies in (0, 1].
+# A forecast interpolates between them, so it needs no simulation of its own.
+STARTS = np.array([1e-6, 0.04, 0.08, 0.12, 0.17, 0.23, 0.3, 0.4, 0.55, 0.75, 1.0])
+# The distribution of the paths is kept as its quantiles at these normal scores.
+_SCORES = np.linspace(-4, 4, 81)
+_PATHS = 50_000
+# The data show an effect plainly when it is this many standard errors from 0.
+_PLAIN = 3.0
+# A quantile closer to the mean than this many standard deviations says little about volatility.
+_CENTRAL = 0.25
+
+
+def summed_variance(variance: Floats, params: dict[str, float], horizon: int) -> Floats:
+    """The expected variance of the sum of `horizon` returns, given that of the first."""
+    carried = persistence_of(params) ** np.arange(horizon)
+    return variance * carried.sum() + params["omega"] * np.cumsum(carried[:-1]).sum()
+
+
+def even_shocks(quantiles: QuantileFunction, count: int) -> Floats:
+    """One shock from each of `count` slices of equal probability."""
+    scores = special.ndtri((np.arange(count) + 0.5) / count)
+    # The t quantile is slow, and smooth as a function of the normal one.
+    nodes = np.linspace(scores[0], scores[-1], 500)
+    return np.interp(scores, nodes, quantiles(special.ndtr(nodes)))
+
+
+def simulate_sums(
+    params: dict[str, float], shocks: Floats, horizon: int, random: np.random.RandomState
+) -> Floats:
+    """Sums of `horizon` returns around their mean, in units of the root of `summed_variance`.
+
+    There is a sorted line for each starting variance, with a path for each shock.
+    """
+    starts = params["omega"] / STARTS**2
+    variance = np.repeat(starts[:, None], len(shocks), axis=1)
+    total = np.zeros_like(variance)
+    moving = params.get("moving", 1.0)
+    # Where returns are often 0, a path ends after its own number of moves.
+    moves = None if moving == 1 else random.binomial(horizon, moving, len(shocks))
+    sums = total if moves is None else np.zeros_like(total)
+    for step in range(1, horizon + 1):
+        advance(random.permutation(shocks), *recursion_of(params), variance, total)
+        if moves is not None:
+            sums[:, moves == step] = total[:, moves == step]
+    if moves is not None:
+        sums += (moves - horizon * moving) * params["mu"]
+    sums.sort(axis=1)
+    return sums / np.sqrt(summed_variance(starts, params, horizon))[:, None]
+
+
+def tails_by_start(sums: Floats, quantile: float) -> Floats:
+    """The quantile and tail mean of each line of `simulate_sums`."""
+    return np.array([sample_tail(line, quantile) for line in sums])
+
+
+def quantiles_by_start(sums: Floats) -> Floats:
+    """A table of the quantiles of each line of `simulate_sums`."""
+    return sums[:, (special.ndtr(_SCORES) * sums.shape[1]).astype(int)]
+
+
+def tail_of_sum(tails: Floats, params: dict[str, float], variance: Floats, horizon: int) -> Floats:
+    """The quantile and tail mean of a sum around its mean, given the first return's variance."""
+    start = np.sqrt(params["omega"] / variance)
+    spread = np.sqrt(summed_variance(variance, params, horizon))
+    return np.array([spread * np.interp(start, STARTS, column) for column in tails.T])
+
+
+def quantiles_of_sum(
+    table: Floats, params: dict[str, float], variance: Floats, horizon: int
+) -> QuantileFunction:
+    """As `tail_of_sum`, but the whole distribution, from the table of `quantiles_by_start`."""
+    lines, rows = tail_of_sum(table, params, variance, horizon), np.arange(len(variance))
+
+    def quantiles(levels: Floats) -> Floats:
+        place = (special.ndtri(levels) - _SCORES[0]) / (_SCORES[1] - _SCORES[0])
+        left = np.clip(place, 0, len(_SCORES) - 2).astype(int)
+        return lines[left, rows] + (place - left) * (lines[left + 1, rows] - lines[left, rows])
+
+    return quantiles
+
+
+def plain_drift(returns: Floats) -> float:
+    """The mean return where the data plainly show it, and otherwise 0."""
+    return _shrunk(float(returns.mean()), returns.std() / math.sqrt(len(returns)), _PLAIN)
+
+
+def _shrunk(estimate: float, error: float, evidence: float) -> float:
+    """0 within `evidence` standard errors of 0, and close to the estimate far beyond them."""
+    if abs(estimate) <= evidence * error:
+        return 0.0
+    return estimate * (1 - (evidence * error / estimate) ** 2)
+
+
+@dataclass
+class HorizonRule:
+    """Turns any model's one-period forecast into one for `horizon` periods.
+
+    The model's quantile says what volatility it expects. A GJR-GARCH fitted to the same returns
+    says what follows from that volatility: how it fades, and how falls raise it.
+    """
+
+    quantile: float
+    horizon: int
+    params: dict[str, float]
+    # One return's quantile and tail mean around its mean, at a volatility of 1.
+    shock_tail: Floats
+    usual_variance: float
+    tails: Floats
+    table: Floats
+    drift: float
+    # Above 1 if returns are plainly autocorrelated, and below 1 if they plainly revert.
+    widening: float
+
+    def tail(self, bound: Floats, mean: Floats) -> tuple[Floats, Floats]:
+        """The quantile and tail mean over the horizon, from those over one period."""
+        variance = self._variance(bound)
+        sums = self.widening * tail_of_sum(self.tails, self.params, variance, self.horizon)
+        # A model that sees a heavier tail than the GARCH keeps it, in proportion.
+        usual_gap = np.sqrt(variance) * (self.shock_tail[0] - self.shock_tail[1])
+        heavier = np.divide(bound - mean, usual_gap, out=np.ones(len(bound)), where=usual_gap > 0)
+        if self._is_central:
+            heavier[:] = 1.0
+        summed = self.drift + sums[0]
+        return summed, summed - heavier * (sums[0] - sums[1])
+
+    def quantile_function(self, bound: Floats, mean: Floats) -> QuantileFunction:
+        """The distribution over the horizon, which has the quantile and tail mean of `tail`."""
+        around = quantiles_of_sum(self.table, self.params, self._variance(bound), self.horizon)
+        return stretched(
+            lambda levels: self.drift + self.widening * around(levels),
+            self.quantile,
+            *self.tail(bound, mean),
+        )
+
+    @property
+    def _is_central(self) -> bool:
+        return abs(self.shock_tail[0]) < _CENTRAL
+
+    def _variance(self, bound: Floats) -> Floats:
+        """The variance at which the GARCH would have given this one-period quantile."""
+        if self._is_central:
+            return np.full(len(bound), self.usual_variance)
+        volatility = np.maximum((bound - self.params["mu"]) / self.shock_tail[0], 0)
+        return np.maximum(volatility**2, self.params["omega"])
+
+
+def fit_horizon_rule(returns: Floats, quantile: float, horizon: int) -> HorizonRule:
+    """Fit the rule to a series of one-period returns."""
+    params, variance, shocks, sums, widening = _simulated(returns.tobytes(), horizon)
+    shock_tail = np.ravel(tail_of(with_zeros(shocks, params.get("moving", 1.0)), quantile))
+    # An uncertain mean is drawn towards 0, since the horizon multiplies its error.
+    mean = _shrunk(mean_of(params), returns.std() / math.sqrt(len(returns)), 1.0)
+    tails, table = tails_by_start(sums, quantile), quantiles_by_start(sums)
+    return HorizonRule(
+        quantile,
+        horizon,
+        dict(params),
+        shock_tail,
+        variance,
+        tails,
+        table,
+        horizon * mean,
+        widening,
+    )
+
+
+def one_period_problem(
+    returns: Floats, y: Floats, quantile: float, horizon: int
+) -> tuple[HorizonRule | None, Floats]:
+    """The rule, unless the horizon is 1, and the return that follows each training row.
+
+    `returns` are all the training returns, and `y` the outcomes over the horizon.
+    """
+    if horizon == 1:
+        return None, y
+    following = returns[1 : len(y) + 1]
+    if len(following) < len(y):
+        # The outcome of several assets held is only close to a sum, so the last return is too.
+        row = max(len(y) - horizon, 0)
+        unknown = row + horizon + 1 - len(y)
+        following = np.append(following, (y[row] - returns[row + 1 :].sum()) / unknown)
+    return fit_horizon_rule(returns, quantile, horizon), following
+
+
+# The members of an ensemble, and one model at several levels, share the fit and the paths.
+@lru_cache(maxsize=1)
+def _simulated(
+    content: bytes, horizon: int
+) -> tuple[dict[str, float], float, QuantileFunction, Floats, float]:
+    """A GJR-GARCH of the returns: its parameters, usual variance, shocks, sums and widening."""
+    returns = np.frombuffer(content).copy()
+    is_steady = len(returns) < FEWEST_MOVES or np.ptp(returns) == 0
+    params, first, *_ = steady_fit(returns) if is_steady else fit_moves(returns, True, "skewt")
+    residuals = residuals_of(returns, params, first)
+    shocks: QuantileFunction = partial(sample_quantiles, np.sort(residuals))
+    if "dof" in params:
+        shocks = partial(skewt_quantile, dof=params["dof"], skew=params["skew"])
+    sums = simulate_sums(params, even_shocks(shocks, _PATHS), horizon, np.random.RandomState(0))
+    usual_variance = float(np.median(garch_variances(returns, params, first)))
+    widening = _widening(residuals, round(horizon * params.get("moving", 1.0)))
+    return params, usual_variance, shocks, sums, widening
+
+
+def _widening(residuals: Floats, horizon: int) -> float:
+    """The root of Lo and MacKinlay's (1988) variance ratio, where it plainly differs from 1."""
+    centred = residuals - residuals.mean()
+    if not 1 < horizon < len(centred) / 10 or not centred.any():
+        return 1.0
+    ratio = np.convolve(centred, np.ones(horizon), "valid").var() / (horizon * centred.var())
+    error = math.sqrt(2 * (2 * horizon - 1) * (horizon - 1) / (3 * horizon * len(centred)))
+    return math.sqrt(1 + _shrunk(float(ratio) - 1, error, _PLAIN))
