@@ -6,19 +6,23 @@ All derive from `SkvarWarning`, except `ConvergenceWarning`, which is scikit-lea
 from sklearn.exceptions import ConvergenceWarning
 
 from skvar.core._exceptions import (
+    BoundWarning,
     DataWarning,
     ExtrapolationWarning,
     HistoryWarning,
+    ImpossibleLossWarning,
     SkvarWarning,
     SmallSampleWarning,
     TargetWarning,
 )
 
 __all__ = [
+    "BoundWarning",
     "ConvergenceWarning",
     "DataWarning",
     "ExtrapolationWarning",
     "HistoryWarning",
+    "ImpossibleLossWarning",
     "SkvarWarning",
     "SmallSampleWarning",
     "TargetWarning",

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from skvar.core._distribution import QuantileFunction, tail_slices
+from skvar.core._guards import is_continuation
 from skvar.core._typing import Floats
 
 # What is taken to be left after a total loss, which has no logarithm.
@@ -59,6 +60,7 @@ def find_compounding(returns: Floats, y: Floats, horizon: int) -> float:
     """The compounding that turns the next `horizon` returns into `y`.
 
     It is exact for one asset. For several, it is that of the one asset that comes closest.
+    It is 0 for a sum, and for a `y` that does not follow from the returns.
     """
     if horizon == 1 or len(y) <= horizon or not returns.any():
         return 0.0
@@ -78,7 +80,10 @@ def find_compounding(returns: Floats, y: Floats, horizon: int) -> float:
         return 0.0
     # Every outcome must keep a logarithm.
     worst = -min((compounding * y).min(), (compounding * returns).min())
-    return compounding if worst < 1 + 1e-6 else compounding * 0.99 / worst
+    if worst > 1 + 1e-6:
+        compounding *= 0.99 / worst
+    is_held = is_continuation(to_logs(returns, compounding), to_logs(y, compounding), horizon)
+    return compounding if is_held else 0.0
 
 
 def _median_slope(y: Floats, x: Floats) -> float:

@@ -42,15 +42,29 @@ def stretched(
     below = _ratio(bound - mean, own_bound - own_mean)
     above = _ratio(median - bound, median - own_bound)
 
+    # The median moves only where no stretch can keep it.
+    middle = np.where(median > np.maximum(bound, own_bound), median, median + bound - own_bound)
+
     def stretch(levels: Floats) -> Floats:
-        distance = quantiles(levels) - own_bound
-        return bound + distance * np.where(distance < 0, below, above)
+        own = quantiles(levels)
+        tail = bound + (own - own_bound) * below
+        return np.where(own < own_bound, tail, middle + (own - median) * above)
 
     return stretch
 
 
 def _ratio(wanted: Floats, own: Floats) -> Floats:
     return np.divide(wanted, own, out=np.ones(len(wanted)), where=(wanted > 0) & (own > 0))
+
+
+def last_rows(quantiles: QuantileFunction, total: int, count: int) -> QuantileFunction:
+    """The function for the last `count` of `total` rows."""
+
+    def cut(levels: Floats) -> Floats:
+        padding = 0 if levels.shape[1] == 1 else total - count
+        return quantiles(np.pad(levels, ((0, 0), (padding, 0)), mode="edge"))[:, -count:]
+
+    return quantiles if total == count else cut
 
 
 def probabilities(quantiles: QuantileFunction, y: Floats) -> tuple[Floats, Floats]:

@@ -15,6 +15,14 @@ class HistoryWarning(SkvarWarning):
     """A step that looks back was given rows that are missing, out of order or of unknown place."""
 
 
+class BoundWarning(SkvarWarning):
+    """A fit ended on the bound of a parameter, so the model does not suit the data."""
+
+
+class ImpossibleLossWarning(SkvarWarning):
+    """A sum of returns gave a larger loss than the holder of the position can have."""
+
+
 class SmallSampleWarning(SkvarWarning):
     """There are too few rows to see the requested tail."""
 

@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from skvar.core._exceptions import SmallSampleWarning, TargetWarning
+from skvar.core._exceptions import ImpossibleLossWarning, SmallSampleWarning, TargetWarning
 from skvar.core._levels import min_sample_size
 from skvar.core._rows import Rows
 from skvar.core._typing import Floats
@@ -43,15 +43,41 @@ def warn_if_look_ahead(rows: Rows, y: Floats) -> None:
             return
 
 
-def warn_unless_continuation(returns: Floats, y: Floats, horizon: int) -> None:
-    """Warn if `y` is plainly not the sum of the next `horizon` returns."""
+def is_continuation(returns: Floats, y: Floats, horizon: int) -> bool:
+    """Whether `y` may be the outcome of the next `horizon` returns."""
     expected = forward_sums(returns, horizon)
     if len(expected) == 0:
-        return
-    given = y[: len(expected)]
-    # Loose enough for rounding, compounding and the seams between training folds.
-    far = np.abs(given - expected) > 0.1 * np.abs(expected).mean()
-    if np.count_nonzero(far) > 0.25 * len(far):
+        return True
+    errors = y[: len(expected)] - expected
+    # Loose enough for rounding and the seams between training folds.
+    if np.mean(np.abs(errors) > 0.1 * np.abs(expected).mean()) <= 0.25:
+        return True
+    if horizon == 1 or errors @ errors > 0.25 * (expected @ expected):
+        return False
+    # The weights of assets that are held drift, which adds noise. Other units or another horizon
+    # give errors that follow the sum, or the returns at its ends.
+    count = len(errors) - 1
+    ends = [returns[lag : lag + count] for lag in (0, horizon, horizon + 1)]
+    slopes = np.linalg.lstsq(np.transpose([expected[:-1], *ends]), errors[:-1])[0]
+    return bool(abs(slopes[0]) < 0.2 and np.abs(slopes[1:]).max() < 0.5)
+
+
+def warn_of_impossible_loss(losses: Floats, returns: Floats, largest: float = 1.0) -> None:
+    """Warn if a forecast for a sum of `returns` is above the `largest` loss of their holder."""
+    # A return below that shows that the data are no simple returns.
+    if np.max(losses) > largest > -returns.min():
+        warnings.warn(
+            "VaR or ES is more than the whole position is worth, because the forecast is for a sum "
+            "of returns. For a long position in simple returns, pass compound=True; for a "
+            "registered model, run its study again. For log returns or P&L, ignore this.",
+            ImpossibleLossWarning,
+            stacklevel=3,
+        )
+
+
+def warn_unless_continuation(returns: Floats, y: Floats, horizon: int) -> None:
+    """Warn if `y` is plainly not the outcome of the next `horizon` returns."""
+    if not is_continuation(returns, y, horizon):
         warnings.warn(
             f"y is not the continuation of the returns in the first column of X: with "
             f"horizon={horizon}, y[t] should be the sum of the next {horizon}. Check for prices, "

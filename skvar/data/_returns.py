@@ -1,13 +1,17 @@
 """From prices to returns, and from returns to `X` and `y`."""
 
+import math
+import warnings
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from skvar.core._checks import check_choice, check_count, check_finite, check_sample, row_label
-from skvar.core._exceptions import warn_of_data
+from skvar.core._compounding import held_returns
+from skvar.core._exceptions import DataWarning, warn_of_data
 from skvar.core._guards import forward_sums
 from skvar.core._rows import dates_of, returns_frame
 from skvar.core._typing import Floats
@@ -166,18 +170,59 @@ def _warn_if_prices(values: Floats) -> None:
         )
 
 
-def split_xy(rows: pd.DataFrame, horizon: int) -> tuple[pd.DataFrame, pd.Series]:
-    """The rows whose outcome is known, and those outcomes."""
+@dataclass(frozen=True)
+class Holding:
+    """A position that is bought and held: its assets' simple returns, and their first weights."""
+
+    returns: Floats
+    weights: Floats
+
+    @property
+    def largest_loss(self) -> float:
+        """All that was paid for it. A short position has no largest loss."""
+        return float(self.weights.sum()) if self.weights.min() >= 0 else math.inf
+
+    def outcomes(self, horizon: int) -> Floats:
+        """Row t is its return if bought at the close of t, and held for `horizon` periods."""
+        if self.returns.min() < -1:
+            raise ValueError(
+                "compound=True needs simple returns as fractions, and these have a loss of over "
+                f"100%: {self.returns.min():g}. Divide percent by 100. For P&L or log returns, "
+                "use compound=False."
+            )
+        return held_returns(self.returns, horizon) @ self.weights
+
+
+def holding_of(returns: Any, weights: Any = None) -> Holding:
+    """The position in returns and weights that `known_rows` has checked."""
+    if weights is None:
+        return Holding(_numbers(returns_frame(returns), "returns"), np.ones(1))
+    with warnings.catch_warnings(action="ignore", category=DataWarning):
+        frame, vector = weighted_assets(returns, weights)
+    return Holding(_numbers(frame, "returns"), vector)
+
+
+def split_xy(
+    rows: pd.DataFrame, horizon: int, held: Holding | None = None
+) -> tuple[pd.DataFrame, pd.Series]:
+    """The rows whose outcome is known, and those outcomes: sums, or the returns of `held`."""
     if len(rows) <= check_count(horizon, "horizon"):
         raise ValueError(f"horizon={horizon} needs more than {horizon} returns; got {len(rows)}.")
     X = rows.iloc[:-horizon]
-    return X, pd.Series(forward_sums(rows.to_numpy()[:, 0], horizon), index=X.index, name="y")
+    y = forward_sums(rows.to_numpy()[:, 0], horizon) if held is None else held.outcomes(horizon)
+    return X, pd.Series(y[-len(X) :], index=X.index, name="y")
 
 
 def make_xy(
-    returns: Any, *, horizon: int = 1, weights: Any = None, exog: Any = None, bars: Any = None
+    returns: Any,
+    *,
+    horizon: int = 1,
+    weights: Any = None,
+    exog: Any = None,
+    bars: Any = None,
+    compound: bool = False,
 ) -> tuple[pd.DataFrame, pd.Series]:
-    """Build `X`, what is known at each close, and `y`, the sum of the next `horizon` returns.
+    """Build `X`, what is known at each close, and `y`, the outcome of the next `horizon` periods.
 
     Parameters
     ----------
@@ -196,6 +241,10 @@ def make_xy(
         the close, in the units and direction of the returns, and `bar_volume`. A missing or
         impossible bar gives zeros. Bars that give away the next return, or belong to other
         returns, are left out with a warning.
+    compound : bool
+        False makes `y` the sum of the returns, which suits log returns and P&L. True takes simple
+        returns, and makes `y` the return of a position that is bought at these weights and held.
+        A model that is fitted on this `y` forecasts that return, with no further setting.
 
     Returns
     -------
@@ -209,5 +258,8 @@ def make_xy(
     >>> X, y = make_xy([1.0, 2.0, 3.0, 4.0], horizon=2)
     >>> X[0].tolist(), y.tolist()
     ([1.0, 2.0], [5.0, 7.0])
+    >>> make_xy([0.0, -0.5, -0.5], horizon=2, compound=True)[1].tolist()
+    [-0.75]
     """
-    return split_xy(known_rows(returns, weights, exog, bars), horizon)
+    rows = known_rows(returns, weights, exog, bars)
+    return split_xy(rows, horizon, holding_of(returns, weights) if compound else None)
