@@ -44,6 +44,7 @@ from .models._linear import QuantileLinear as QuantileLinear
 from .models._multi_quantile import MultiQuantile as MultiQuantile
 from .models._parametric import ParametricVaR as ParametricVaR
 from .models._pooled import PooledVaR as PooledVaR
+from .models._regressor import RegressorVaR as RegressorVaR
 from .models._tree import QuantileTree as QuantileTree
 from .portfolio import risk_contributions as risk_contributions
 

@@ -21,6 +21,7 @@ CLASSES = [
     found
     for found in (getattr(skvar, name) for name in skvar.__all__)
     if inspect.isclass(found) and issubclass(found, RiskEstimator)
+    if found is not skvar.RegressorVaR  # its promises depend on its regressor: see its own tests
 ]
 DEFAULTS = [cls(skvar.HistoricalVaR()) if issubclass(cls, Wrapper) else cls() for cls in CLASSES]
 VARIANTS = [

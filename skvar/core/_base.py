@@ -1,5 +1,6 @@
 """The base classes of every model."""
 
+import re
 from abc import ABCMeta, abstractmethod
 from typing import Any, Self
 
@@ -9,7 +10,9 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 
+from skvar.core._bars import exog_positions
 from skvar.core._checks import check_count, check_quantile, check_tail
+from skvar.core._exceptions import warn_of_data
 from skvar.core._guards import warn_if_look_ahead, warn_if_too_few, warn_unless_continuation
 from skvar.core._jit import as_kernel_array
 from skvar.core._memory import MemoryMixin
@@ -20,11 +23,28 @@ from skvar.core._stored import Stored
 from skvar.core._typing import Floats
 
 _RISK = pd.Index(["VaR", "ES"])
+_OWN_FEATURE = re.compile(r"_lag\d+$|_vol_[\d.]+$|(^|_)bar_")
+UNREAD = "The forecast ignores the exogenous column(s)"
 
 
 def pinball(residual: Floats, quantile: float) -> Floats:
     """The check loss of each outcome minus its predicted quantile."""
     return residual * (quantile - (residual < 0))
+
+
+def warn_of_unread_columns(model: Any, rows: Rows) -> None:
+    """Say that a model which reads only the returns was given exogenous columns."""
+    names = [p if rows.columns is None else rows.columns[p] for p in exog_positions(rows)]
+    if rows.columns is not None and rows.columns[0] == "return_lag0":
+        # What LagFeatures builds from the returns and bars is no news to such a model.
+        names = [name for name in names if not _OWN_FEATURE.search(str(name))]
+    if names:
+        warn_of_data(
+            f"{UNREAD} {', '.join(map(repr, names[:5]))}{', ...' * (len(names) > 5)}: "
+            f"{type(model).__name__} reads only the returns. A regression behind LagFeatures, "
+            'such as the model "linear", can use them.',
+            stacklevel=3,
+        )
 
 
 class RiskEstimator(Stored, RegressorMixin, BaseEstimator, metaclass=ABCMeta):
@@ -161,6 +181,9 @@ class ReturnsEstimator(MemoryMixin, RiskEstimator):
     `_returns(rows)`
         Call it in `_predict_tail`. It gives the training returns that came before `rows`, and
         then those of `rows`. It warns if rows are missing.
+    `_reads_exog`
+        Set this class attribute to True if the model also reads later columns of `X`. Otherwise
+        `fit` warns that they are ignored.
     """
 
     horizon: int
@@ -189,6 +212,8 @@ class ReturnsEstimator(MemoryMixin, RiskEstimator):
         check_count(self.horizon, "horizon")
         rows, target = self._start_fit(X, y)
         warn_unless_continuation(rows.returns, target, self.horizon)
+        if not self._reads_exog:
+            warn_of_unread_columns(self, rows)
         self._fit(rows, target)
         self._remember(rows, self._columns_remembered(), target, self.horizon)
         return self

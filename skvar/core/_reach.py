@@ -1,15 +1,18 @@
 """Reaching the risk model inside pipelines, searches and wrappers."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, clone
+from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
 from skvar.core._base import RiskEstimator
 from skvar.core._frames import as_pandas, is_foreign
+from skvar.core._level_parameter import NotARiskModel, is_search, level_parameter
 from skvar.core._rows import returns_frame
 from skvar.core._stored import Stored
 
@@ -45,6 +48,8 @@ def predict_risk(model: Any, X: Any) -> pd.DataFrame:
                 if step not in (None, "passthrough"):
                     X = step.transform(_relabelled(X, index, step))
             model = model.steps[-1][1]
+        elif isinstance(model, FrozenEstimator):
+            model = model.estimator
         elif hasattr(model, "best_estimator_"):
             model = model.best_estimator_
         elif hasattr(model, "refit"):
@@ -52,7 +57,7 @@ def predict_risk(model: Any, X: Any) -> pd.DataFrame:
         else:
             raise TypeError(
                 f"{type(model).__name__} gives no VaR and ES. Pass a skvar model, or a pipeline "
-                "or fitted search that ends in one."
+                "or fitted search that ends in one. RegressorVaR makes one of a quantile regressor."
             )
     risk = model.predict_risk(_relabelled(X, index, model))
     if index is not None:
@@ -64,7 +69,7 @@ def _relabelled(X: Any, index: pd.Index | None, step: Any) -> Any:
     """Give one of skvar's steps the index back, if an earlier step has dropped it."""
     if index is None or not isinstance(step, Stored):
         return X
-    if isinstance(X, np.ndarray) or is_foreign(X) or isinstance(X, pd.DataFrame):
+    if isinstance(X, np.ndarray | pd.DataFrame) or is_foreign(X):
         frame = returns_frame(X, step)
         is_bare = isinstance(frame.index, pd.RangeIndex) and len(frame) == len(index)
         return frame.set_axis(index) if is_bare else X
@@ -77,20 +82,26 @@ def quantile_of(model: Any) -> float:
         return quantile_of(model.steps[-1][1])
     if hasattr(model, "quantile"):
         return model.quantile
-    for name in ("best_estimator_", "estimator"):
-        if hasattr(model, name):
-            return quantile_of(getattr(model, name))
-    raise TypeError(f"{type(model).__name__} has no quantile: it is not a risk model.")
+    if hasattr(model, "best_estimator_"):
+        return quantile_of(model.best_estimator_)
+    if isinstance(model, FrozenEstimator) or is_search(model):
+        return quantile_of(model.estimator)
+    name = level_parameter(model)  # another library's regressor
+    if (level := model.get_params().get(name)) is None:
+        raise NotARiskModel(f"{type(model).__name__} has no quantile: set its {name}.")
+    return level
 
 
 def parts(model: Any) -> Iterator[BaseEstimator]:
-    """A model and every estimator nested in its parameters."""
+    """A model and every estimator nested in its parameters, but none inside a frozen one."""
     if isinstance(model, list | tuple | dict):  # a search's grid may hold models too
         for item in model.values() if isinstance(model, dict) else model:
             yield from parts(item)
     elif isinstance(model, BaseEstimator):
         yield model
-        yield from parts(model.get_params(deep=False))
+        # A clone shares a frozen model with the user, so nothing may reach into it.
+        if not isinstance(model, FrozenEstimator):
+            yield from parts(model.get_params(deep=False))
 
 
 def reads_exog(model: Any) -> bool:
@@ -111,10 +122,28 @@ def configured(model: Any, **settings: Any) -> Any:
     """A clone with `quantile`, `horizon` or the like set on every risk model that takes it."""
     model = clone(model)
     for part in parts(model):
-        if hasattr(part, "predict_risk"):
+        if isinstance(part, FrozenEstimator):
+            check_frozen(part, **settings)
+        elif hasattr(part, "predict_risk"):
             own = part.get_params(deep=False)
             part.set_params(**{name: settings[name] for name in settings.keys() & own.keys()})
     return model
+
+
+def check_frozen(frozen: FrozenEstimator, **settings: Any) -> None:
+    """Refuse a frozen model of another level or horizon, since it cannot be changed."""
+    model = frozen.estimator
+    risk_models = [part for part in parts(model) if hasattr(part, "predict_risk")]
+    own = {"horizon": next((m.horizon for m in risk_models if hasattr(m, "horizon")), None)}
+    with suppress(NotARiskModel):  # a frozen transformer has no level
+        own["quantile"] = quantile_of(model)
+    for name, wanted in settings.items():
+        if own.get(name) is not None and own[name] != wanted:
+            raise ValueError(
+                f"The frozen {type(model).__name__} has {name}={own[name]}, but {name}={wanted} "
+                "is needed here, and a frozen model is never changed. Fit it with that "
+                f"{name}, or pass it without FrozenEstimator."
+            )
 
 
 def start_warm(model: Any) -> Any:

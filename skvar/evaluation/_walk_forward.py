@@ -17,6 +17,7 @@ from skvar.core._memory import whole_series
 from skvar.core._reach import configured, parts, predict_risk, quantile_of, start_warm
 from skvar.data._features import LagFeatures
 from skvar.data._returns import known_rows, split_xy
+from skvar.models._regressor import as_risk_model
 
 # Refits come in batches of this size. The first of a batch starts cold, and each later one starts
 # from the fit before it. A process takes whole batches, so the result does not depend on n_jobs.
@@ -37,7 +38,8 @@ def forecast(
     Parameters
     ----------
     model : estimator
-        A skvar model, or a pipeline or search that ends in one.
+        A skvar model, or a pipeline or search that ends in one. Another library's quantile
+        regressor is put in `RegressorVaR`, at its own level, or at 0.01 if none is set.
     returns : Series, DataFrame or array-like
         Returns, oldest first. Several columns need `weights`.
     horizon : int
@@ -63,7 +65,8 @@ def forecast(
     known = known_rows(returns, weights, exog, bars)
     rows = with_dates(known)
     X, y = split_xy(rows, horizon)
-    fitted = _at_horizon(model, horizon).fit(X, y)
+    model = _at_horizon(model, horizon)
+    fitted = model.fit(X, y)
     with whole_series():
         risk = predict_risk(fitted, rows.iloc[-horizon:]).iloc[-1:].set_axis(known.index[-1:])
     _warn_of_negative_var(risk, y, quantile_of(model))
@@ -91,7 +94,7 @@ def walk_forward(
     Parameters
     ----------
     model : estimator
-        A skvar model, or a pipeline or search that ends in one. It is cloned.
+        As in `forecast`. It is cloned.
     returns : Series, DataFrame or array-like
         Returns, oldest first. Several columns need `weights`.
     horizon : int
@@ -164,6 +167,7 @@ def walk_forward(
 
 def _at_horizon(model: Any, horizon: int) -> Any:
     """A clone of the model for this horizon."""
+    model = as_risk_model(model)
     check_count(horizon, "horizon")
     for level in np.ravel(np.array(quantile_of(model), dtype=object)):
         check_tail(level)

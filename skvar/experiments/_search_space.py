@@ -118,6 +118,12 @@ def full_name(model: Any, key: str) -> str:
     """The nested parameter that a short name means: `l1` for `quantilelinear__l1`."""
     names = list(model.get_params())
     found = [key] if key in names else [name for name in names if name.endswith(f"__{key}")]
+    if not found:  # the key may name a step that RegressorVaR has since wrapped
+        found = [
+            name
+            for name in names
+            if f"__{name}".replace("__estimator__", "__").endswith(f"__{key}")
+        ]
     if len(found) > 1:
         raise ValueError(f"several parts have this parameter; write one of {', '.join(found)}.")
     if not found:

@@ -21,7 +21,7 @@ from pydantic import (
 
 from skvar.core._checks import check_tail
 from skvar.core._levels import tail_probability
-from skvar.core._reach import parts, quantile_of
+from skvar.core._reach import parts
 from skvar.data import ReadOptions
 from skvar.experiments._catalogue import (
     DEFAULT_MODELS,
@@ -31,6 +31,7 @@ from skvar.experiments._catalogue import (
     model_name,
 )
 from skvar.experiments._search_space import Candidate, candidate, suggestion
+from skvar.models._regressor import as_risk_model
 
 _FORMAT = 1
 
@@ -109,7 +110,7 @@ class Study(_Section):
         Each pair is tuned and registered on its own. `confidence` may replace `quantile`.
     models : list of str, or dict
         Names of skvar's models or of plugins, or "all"; or a dict from your own names to
-        estimators or such names.
+        estimators or such names. Another library's quantile regressor is put in `RegressorVaR`.
     spaces : dict, optional
         For a model, the space that replaces its own. For a parameter, a list of choices, a range
         such as `{"low": 1, "high": 9, "log": True}`, or one value that is fixed.
@@ -215,10 +216,9 @@ def _checked_model(model: Any) -> Any:
     if isinstance(model, str):
         return model_name(model)
     try:
-        quantile_of(model)
+        return as_risk_model(model)
     except TypeError as error:
         raise ValueError(str(error)) from None
-    return model
 
 
 def _explained(error: Any) -> str:

@@ -12,6 +12,7 @@ from skvar.core._reach import configured, reads_exog
 from skvar.core._rows import Rows
 from skvar.core._sklearn import FRACTION
 from skvar.core._typing import Floats
+from skvar.models._regressor import as_risk_model
 from skvar.models._wrappers import Wrapper, held_out_quantiles
 
 
@@ -29,7 +30,7 @@ class ConformalVaR(Wrapper):
     Parameters
     ----------
     estimator : estimator
-        A skvar model, or a pipeline that ends in one. Its `quantile` is the level.
+        A skvar model or a quantile regressor, or a pipeline that ends in one. It gives the level.
     rate : float, default=0.02
         Roughly the share by which one exception raises VaR. A higher rate keeps the share of
         exceptions closer to `quantile`, but gives a somewhat higher pinball loss.
@@ -65,7 +66,7 @@ class ConformalVaR(Wrapper):
 
     def _fit(self, rows: Rows, y: Floats) -> None:
         self._fit_member(rows.labelled(), y)
-        member = configured(self.estimator, horizon=self.horizon)
+        member = configured(as_risk_model(self.estimator), horizon=self.horizon)
         later = held_out_quantiles(member, rows, y, self.horizon, folds=1)
         self._held_out = np.append(np.full(len(y) - len(later), np.nan), later)
         # A forecast of zero cannot be widened by a factor.

@@ -1,21 +1,23 @@
 """A combination of models."""
 
+import re
 import warnings
 from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
 
-from skvar.core._base import RiskEstimator, pinball
+from skvar.core._base import UNREAD, RiskEstimator, pinball, warn_of_unread_columns
 from skvar.core._checks import check_count, check_sample
 from skvar.core._exceptions import SkvarWarning
-from skvar.core._reach import configured, quantile_of
+from skvar.core._reach import configured, reads_exog
 from skvar.core._rows import Rows
 from skvar.core._sklearn import COUNT, StrOptions
 from skvar.core._typing import Floats
 from skvar.models._caviar import CAViaR
 from skvar.models._garch import GARCHVaR
 from skvar.models._pooled import PooledVaR
+from skvar.models._regressor import as_risk_model
 from skvar.models._wrappers import held_out_quantiles, member_for, member_tail
 
 _DEFAULT_WEIGHTS = (0.6, 0.2, 0.2)
@@ -33,7 +35,7 @@ class EnsembleVaR(RiskEstimator):
         The tail probability. It is set on every member.
     estimators : list, optional
         Models, pipelines that end in one, or (name, model) pairs, whose parameters a search can set
-        as `name__parameter`.
+        as `name__parameter`. Another library's quantile regressor is put in `RegressorVaR`.
     combine : {"mean", "trimmed", "learned"}, default="mean"
         "mean" is the weighted mean. "trimmed" leaves out each row's highest and lowest forecast,
         and needs three members. "learned" tests the members out of sample on the later half of the
@@ -107,16 +109,21 @@ class EnsembleVaR(RiskEstimator):
         templates = self._templates()
         weights = self._given_weights(len(templates))
         previous = getattr(self, "estimators_", ()) if self._keeps_members else ()
-        self.estimators_ = [
-            member_for(self, template, earlier, **settings).fit(rows.labelled(), target)
-            for template, earlier in zip(
-                templates, previous or [None] * len(templates), strict=True
-            )
-        ]
-        if self.combine == "learned":
-            weights *= self._learned_factors(
-                [configured(t, **settings) for t in templates], rows, target
-            )
+        if not reads_exog(self):
+            warn_of_unread_columns(self, rows)
+        with warnings.catch_warnings():
+            # A column is not ignored if any one member reads it.
+            warnings.filterwarnings("ignore", re.escape(UNREAD))
+            self.estimators_ = [
+                member_for(self, template, earlier, **settings).fit(rows.labelled(), target)
+                for template, earlier in zip(
+                    templates, previous or [None] * len(templates), strict=True
+                )
+            ]
+            if self.combine == "learned":
+                weights *= self._learned_factors(
+                    [configured(t, **settings) for t in templates], rows, target
+                )
         self.weights_ = weights / weights.sum()
         return self
 
@@ -169,8 +176,7 @@ class EnsembleVaR(RiskEstimator):
         if self.estimators is None:
             return [PooledVaR(), GARCHVaR(), CAViaR(positive=True, anchor=0.05)]
         templates = [item[1] if isinstance(item, tuple) else item for item in self.estimators]
-        for template in templates:
-            quantile_of(template)
+        templates = list(map(as_risk_model, templates))
         needed = 3 if self.combine == "trimmed" else 1
         if len(templates) < needed:
             raise ValueError(

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from joblib import effective_n_jobs
 from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_is_fitted
 
 from skvar.core._rows import Rows
 from skvar.core._sklearn import COUNT, FRACTION, StrOptions
@@ -13,14 +14,11 @@ from skvar.core._typing import Floats
 from skvar.measures._sample import sample_tail
 from skvar.models._gbm_backends import BACKENDS, Batch, LightGBM, XGBoost
 from skvar.models._quantile_es import fit_quantile_es, quantile_tail_mean
-from skvar.models._regression import WeightedRegressor
+from skvar.models._regression import WeightedRegressor, left_out_folds
 from skvar.models._tree_splits import SHARE, find_cuts, leaf_size, to_ranks
 
 # The libraries keep up to 255 bins for a feature, so they take these ranks as they are.
 _CUTS = 254
-# The rows are cut into runs, which go to the folds in turn. So each fold covers the whole period,
-# and few overlapping targets fall into different folds.
-_FOLDS, _RUNS = 3, 24
 
 
 class QuantileGBM(WeightedRegressor):
@@ -72,7 +70,8 @@ class QuantileGBM(WeightedRegressor):
     feature_importances_ : ndarray
         Each feature's share of the gain from all splits.
     booster_ : str
-        The trees, in their library's text format.
+        The trees, in their library's text format. They read ranks: `get_booster` gives trees that
+        read `X`.
     cuts_ : list of ndarray
         For each feature, the points that turn its values into ranks.
     start_, scale_ : float
@@ -156,6 +155,25 @@ class QuantileGBM(WeightedRegressor):
         self.start_ += shift
         self.shortfall_ = fit_quantile_es(y, unseen + shift, self.quantile, weights)
 
+    def get_booster(self) -> Any:
+        """The fitted trees as their library's own model, for SHAP and other tools.
+
+        It reads the columns of `X` as they are, and gives what `predict` gives. So
+        `shap.TreeExplainer(model.get_booster())` explains the quantile in the units of `y`.
+
+        Returns
+        -------
+        lightgbm.Booster or xgboost.Booster
+            A new object. XGBoost computes in single precision.
+        """
+        check_is_fitted(self)
+        if not self.booster_:
+            raise ValueError("The model has no trees: its rows were too few to fill two leaves.")
+        names = [str(name) for name in getattr(self, "feature_names_in_", ())]
+        return BACKENDS[self.backend].in_own_units(
+            self.booster_, self.cuts_, self.start_, self.scale_, names
+        )
+
     def _booster(self) -> LightGBM | XGBoost:
         return BACKENDS[self.backend](
             quantile=float(self.quantile),
@@ -189,8 +207,7 @@ class QuantileGBM(WeightedRegressor):
         """Forecast each third of the rows from the other two, since in-sample errors are small."""
         steps = np.zeros(len(batch.y))
         if self.n_estimators_:
-            fold = np.arange(len(steps)) * _RUNS // len(steps) % _FOLDS
-            for left_out in np.unique(fold)[:, None] == fold:
+            for left_out in left_out_folds(len(steps)):
                 text = booster.fit(batch.part(~left_out), self.n_estimators_)[0]
                 steps[left_out] = booster.predict(text, batch.X[left_out])
         return steps

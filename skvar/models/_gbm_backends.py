@@ -3,6 +3,9 @@
 Both are given the ranks of the features, and a target shifted so that its quantile is zero.
 """
 
+import json
+import math
+import re
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -86,6 +89,32 @@ class LightGBM(Booster):
 
         return np.asarray(lightgbm.Booster(model_str=text).predict(X, num_threads=1))
 
+    @staticmethod
+    def in_own_units(
+        text: str, cuts: list[Floats], start: float, scale: float, names: list[str]
+    ) -> Any:
+        """A booster that reads values in place of ranks, and gives `start + scale * output`."""
+        import lightgbm
+
+        lines, features = [], []
+        for line in text.splitlines():
+            key, _, rest = line.partition("=")
+            values: Any = None
+            if key == "Tree":
+                shift = start if rest == "0" else 0.0
+            elif key == "split_feature":
+                features = list(map(int, rest.split()))
+            elif key == "threshold":  # ranks up to the threshold go left
+                ranks = map(float, rest.split())
+                values = [cuts[f][int(rank)] for f, rank in zip(features, ranks, strict=True)]
+            elif key in ("leaf_value", "internal_value"):
+                values = shift + scale * np.array(rest.split(), dtype=float)
+            elif key == "feature_names" and names:
+                values = [re.sub(r"\s", "_", name) for name in names]
+            if key != "tree_sizes":  # the lengths of the old text
+                lines.append(line if values is None else f"{key}={' '.join(map(str, values))}")
+        return lightgbm.Booster(model_str="\n".join(lines) + "\n")
+
 
 def _xgboost() -> Any:
     try:
@@ -137,6 +166,26 @@ class XGBoost(Booster):
     def predict(text: str, X: np.ndarray) -> Floats:
         booster = _xgboost().Booster({"nthread": 1}, model_file=bytearray(text.encode()))
         return booster.inplace_predict(X).astype(np.float64)
+
+    @staticmethod
+    def in_own_units(
+        text: str, cuts: list[Floats], start: float, scale: float, names: list[str]
+    ) -> Any:
+        """A booster that reads values in place of ranks, and gives `start + scale * output`."""
+        model = json.loads(text)
+        model["learner"]["feature_names"] = names
+        for number, tree in enumerate(model["learner"]["gradient_booster"]["model"]["trees"]):
+            shift = start if number == 0 else 0.0
+            nodes = zip(
+                tree["left_children"], tree["split_indices"], tree["split_conditions"], strict=True
+            )
+            # A leaf holds its output here. In other nodes, ranks below the number go left.
+            tree["split_conditions"] = [
+                float(shift + scale * value if left < 0 else cuts[f][math.ceil(value) - 1])
+                for left, f, value in nodes
+            ]
+            tree["base_weights"] = [shift + scale * weight for weight in tree["base_weights"]]
+        return _xgboost().Booster(model_file=bytearray(json.dumps(model).encode()))
 
 
 BACKENDS: dict[str, type[LightGBM] | type[XGBoost]] = {"lightgbm": LightGBM, "xgboost": XGBoost}

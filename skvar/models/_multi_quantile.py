@@ -10,10 +10,12 @@ from sklearn.utils.validation import check_is_fitted
 
 from skvar.core._base import pinball
 from skvar.core._checks import check_quantile, check_sample
+from skvar.core._frames import as_series
 from skvar.core._reach import configured, predict_risk
 from skvar.core._sklearn import HasMethods
 from skvar.core._stored import Stored
 from skvar.core._typing import Floats
+from skvar.models._regressor import as_risk_model
 
 
 class MultiQuantile(Stored, BaseEstimator):
@@ -25,7 +27,7 @@ class MultiQuantile(Stored, BaseEstimator):
     Parameters
     ----------
     estimator : estimator
-        A skvar model, or a pipeline that ends in one.
+        A skvar model or a quantile regressor, or a pipeline that ends in one.
     quantiles : sequence of float, default=(0.05, 0.025, 0.01)
         The tail probabilities. Output columns are in this order.
 
@@ -83,7 +85,7 @@ class MultiQuantile(Stored, BaseEstimator):
         """
         self._validate_params()
         self.estimators_ = [
-            configured(self.estimator, quantile=level).fit(X, y, **params)
+            configured(as_risk_model(self.estimator), quantile=level).fit(X, y, **params)
             for level in self.quantile
         ]
         return self
@@ -140,7 +142,7 @@ class MultiQuantile(Stored, BaseEstimator):
         float
             Minus the pinball loss, averaged over rows and levels.
         """
-        residuals = check_sample(y, "y") - self.predict(X).T
+        residuals = check_sample(as_series(y), "y") - self.predict(X).T
         return -float(np.mean(list(map(pinball, residuals, self.quantile))))
 
     def _ordered(self, columns: list[Any]) -> Floats:

@@ -8,7 +8,17 @@ import numpy as np
 from skvar.core._base import RiskEstimator
 from skvar.core._frames import stamps_of
 from skvar.core._sklearn import check_sample_weight
-from skvar.core._typing import Floats
+from skvar.core._typing import Bools, Floats
+
+# The rows are cut into runs, which go to the folds in turn. So each fold covers the whole period,
+# and few overlapping targets fall into different folds.
+_FOLDS, _RUNS = 3, 24
+
+
+def left_out_folds(count: int) -> Bools:
+    """For each fold, which of `count` rows it forecasts from all the others."""
+    fold = np.arange(count) * _RUNS // count % _FOLDS
+    return np.unique(fold)[:, None] == fold
 
 
 class WeightedRegressor(RiskEstimator):

@@ -16,12 +16,14 @@ from skvar.core._reach import configured, parts, predict_risk, quantile_of, star
 from skvar.core._rows import Rows
 from skvar.core._sklearn import COUNT, HasMethods
 from skvar.core._typing import Floats
+from skvar.models._regressor import as_risk_model
 
 
 class Wrapper(ReturnsEstimator):
     """A model built around one other, `estimator`, whose level it takes."""
 
     estimator: Any
+    _reads_exog = True  # the member warns if it does not
     _parameter_constraints = {
         "estimator": [HasMethods(["fit", "predict"])],
         "horizon": [COUNT],
@@ -30,7 +32,7 @@ class Wrapper(ReturnsEstimator):
     @property
     def quantile(self) -> float:  # type: ignore[override]
         """The level of the wrapped model."""
-        return quantile_of(self.estimator)
+        return quantile_of(as_risk_model(self.estimator))
 
     @abstractmethod
     def _forecast(self, rows: Rows, ask: Callable[[Any, Any], Floats]) -> Floats:
@@ -65,9 +67,10 @@ class Wrapper(ReturnsEstimator):
 
 def member_for(owner: RiskEstimator, template: Any, previous: Any, **settings: Any) -> Any:
     """A clone of `template` to fit, or the previous member while `owner` is walked forward."""
-    if not owner._keeps_members:
-        return configured(template, **settings)
-    return previous if previous is not None else start_warm(configured(template, **settings))
+    if owner._keeps_members and previous is not None:
+        return previous
+    member = configured(as_risk_model(template), **settings)
+    return start_warm(member) if owner._keeps_members else member
 
 
 def member_tail(member: Any, X: Any) -> Floats:

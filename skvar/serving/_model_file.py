@@ -22,6 +22,26 @@ from skvar.core._stored import TRUSTED, resolve, stable_name
 FORMAT = 2
 # The kinds of model.
 FORECASTER, PRICER = "forecaster", "pricer"
+# What the quantile regressors of other libraries hold, by the distribution that loads it.
+_REGRESSORS = {
+    "lightgbm": ("lightgbm.basic.Booster", "lightgbm.sklearn.LGBMRegressor"),
+    "xgboost": ("xgboost.core.Booster", "xgboost.sklearn.XGBRegressor"),
+    "quantile-forest": (
+        "quantile_forest._quantile_forest.ExtraTreesQuantileRegressor",
+        "quantile_forest._quantile_forest.RandomForestQuantileRegressor",
+        "quantile_forest._quantile_forest_fast.QuantileForest",
+    ),
+}
+_LIBRARY_OF = {name: library for library, names in _REGRESSORS.items() for name in names}
+# Types that need no other distribution: the parts of boosters, and of a search in time.
+_PLAIN_TYPES = (
+    "collections.OrderedDict",
+    "numpy.dtype",
+    "sklearn.ensemble._hist_gradient_boosting.predictor.TreePredictor",
+    "sklearn.metrics._scorer._PassthroughScorer",
+    "sklearn.model_selection._split.TimeSeriesSplit",
+    "sklearn.tree._tree.Tree",
+)
 
 
 def dumps(kind: str, state: dict[str, Any]) -> bytes:
@@ -72,15 +92,14 @@ def is_trusted(name: str) -> bool:
     skops itself trusts plain types, NumPy arrays and scikit-learn's estimators.
     """
     listed = os.environ.get("SKVAR_TRUSTED_TYPES", "").replace(",", " ").split()
-    trusted = {"numpy.dtype", *TRUSTED, *map(stable_name, listed)}
+    trusted = {*_PLAIN_TYPES, *_LIBRARY_OF, *TRUSTED, *map(stable_name, listed)}
     return stable_name(name) in trusted or _plugin_of(name) is not None
 
 
 def plugins(content: bytes) -> tuple[str, ...]:
     """The other distributions that must be installed to load a model."""
-    return tuple(
-        sorted({plugin for name in _trusted_types(content) if (plugin := _plugin_of(name))})
-    )
+    found = (_LIBRARY_OF.get(name) or _plugin_of(name) for name in _trusted_types(content))
+    return tuple(sorted({distribution for distribution in found if distribution}))
 
 
 def _trusted_types(content: bytes) -> list[str]:

@@ -119,3 +119,19 @@ def test_defaults_hold_coverage_in_the_far_tail(model):
     pipeline = make_pipeline(skvar.LagFeatures(), model.set_params(quantile=0.01))
     result = skvar.walk_forward(pipeline, garch_returns(11_000), window=2000, refit_every=1000)
     assert np.mean(-result.realized > result.VaR) == pytest.approx(0.01, abs=0.005)
+
+
+@pytest.mark.parametrize("backend", ["lightgbm", "xgboost"])
+def test_the_booster_reads_plain_features_and_its_shap_values_add_up(returns, backend):
+    X, y = skvar.make_xy(returns)
+    features = skvar.LagFeatures().fit_transform(X)
+    model = skvar.QuantileGBM(quantile=0.05, backend=backend, n_estimators=20).fit(features, y)
+    booster = model.get_booster()
+    if backend == "lightgbm":
+        names, shares = booster.feature_name(), booster.predict(features, pred_contrib=True)
+    else:
+        matrix = pytest.importorskip("xgboost").DMatrix(features)
+        names, shares = booster.feature_names, booster.predict(matrix, pred_contribs=True)
+    assert names == list(features)
+    assert np.ptp(shares[:, :-1]) > 0
+    np.testing.assert_allclose(shares.sum(axis=1), model.predict(features), rtol=1e-5)
