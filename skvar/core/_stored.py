@@ -34,6 +34,7 @@ TRUSTED = {
     "skvar.QuantileGBM": ["skvar.models._gbm.QuantileGBM"],
     "skvar.QuantileLinear": ["skvar.models._linear.QuantileLinear"],
     "skvar.QuantileTree": ["skvar.models._tree.QuantileTree"],
+    "skvar.RegressorVaR": ["skvar.models._regressor.RegressorVaR"],
     "skvar.VolatilityFiltered": ["skvar.models._filtered.VolatilityFiltered"],
     "skvar.stored.HorizonRule": ["skvar.models._horizon.HorizonRule"],
     # Option books

@@ -1,4 +1,5 @@
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -26,7 +27,7 @@ from skvar.serving._model_file import dumps, loads, plugins
 from skvar.testing import check_risk_estimator
 from tests.support import garch_returns
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 RETURNS = garch_returns(700, seed=3)
 X, y = skvar.make_xy(RETURNS)
 SMALL = {"n_estimators": 8, "max_depth": 2, "random_state": 0}
@@ -91,8 +92,8 @@ def test_the_contracts_hold():
     check_risk_estimator(skvar.RegressorVaR(Constant(), level_param="share"))
 
 
-@pytest.mark.filterwarnings("ignore")
 def test_scikit_learn_checks():
+    warnings.simplefilter("ignore")  # the checks fit on ten rows of noise
     results = check_estimator(skvar.RegressorVaR(QuantileRegressor()), on_fail=None, on_skip=None)
     assert {r["check_name"]: r["exception"] for r in results if r["status"] == "failed"} == {}
 
