@@ -85,7 +85,7 @@ def _print_contributions(level: dict[str, Any]) -> None:
         sums = {k: sum(a[k] for a in rest) for k in ("weight", "component_VaR", "component_ES")}
         assets.append({"asset": f"{len(rest)} others", **sums})
     said = confidence(level["quantile"])
-    print(f"\nContributions at {said}, by share of the historical tail:\n")
+    print(f"\nContributions at {said}, at today's volatilities:\n")
     print_table(
         ["asset", "weight", "VaR", "ES", "share of ES"],
         (

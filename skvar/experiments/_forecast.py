@@ -114,7 +114,10 @@ def forecast_files(
             name = model_name(model) if isinstance(model, str) else type(model).__name__
             quantiles = quantiles or [0.01 if isinstance(model, str) else quantile_of(model)]
             model = default_model(name) if isinstance(model, str) else model
-            horizon, data = 1 if horizon is None else horizon, load_returns(files, **reading)
+            horizon, data = (
+                1 if horizon is None else horizon,
+                load_returns(files, fill=True, **reading),
+            )
         if on_read is not None:
             on_read(data.summary)
         check_value(value, data)

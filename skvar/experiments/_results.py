@@ -32,7 +32,7 @@ class Outcome:
     warnings : list of str
         About the data, the models and the champion's backtest.
     contributions : DataFrame or None
-        For a portfolio, the forecast split among the assets by their shares in the historical tail.
+        For a portfolio, the forecast split among the assets at today's volatilities.
     model_uri, version, run_id
         The new version's address and number, and the parent run, which holds the daily forecasts.
         The address ends in `@champion`, or in `@challenger` if the version was not promoted.

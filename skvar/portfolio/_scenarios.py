@@ -11,6 +11,9 @@ DECAY = 0.94
 # Volatility is kept above this share of its long-run level. Otherwise the first move after a run
 # of unchanged prices would be divided by almost zero.
 _FLOOR = 0.25
+# No return is scaled up beyond this many of today's standard deviations. The break of a currency
+# peg would otherwise be multiplied by the volatility that it caused itself.
+_LARGEST_SHOCK = 10
 _MIN_NEIGHBORS = 25
 
 
@@ -19,27 +22,31 @@ def scenario_count(quantile: float) -> int:
     return max(1000, round(10 / quantile))
 
 
-def ewma_volatility(returns: Floats, decay: float = DECAY) -> Floats:
-    """The volatility before each return of one series, and then today's."""
+def ewma_volatility(returns: Floats, decay: float = DECAY, known: int | None = None) -> Floats:
+    """The volatility before each return of one series, and then today's.
+
+    Its long-run level is that of the first `known` returns.
+    """
     squares = returns**2
-    first = squares[: memory_of(decay)].mean()
-    # The averages start from the level of the first rows, not from one return.
-    padded = as_kernel_array(
-        np.append(np.full(min(memory_of(decay), len(squares)), first), squares)
-    )
-    variance = np.maximum(ewma(padded, decay)[-len(squares) - 1 :], _FLOOR**2 * squares.mean())
-    return np.sqrt(variance)
+    # The average starts from the level of the first rows, not from one return.
+    first = squares[: memory_of(decay)]
+    padded = as_kernel_array(np.append(np.full(len(first), first.mean()), squares))
+    variance = ewma(padded, decay)[-len(squares) - 1 :]
+    return np.sqrt(np.maximum(variance, _FLOOR**2 * squares[:known].mean()))
 
 
 def rescaled(returns: Floats, volatility: Floats) -> Floats:
-    """Returns moved from the volatility before each to the last one, which is today's."""
-    before = volatility[:-1]
-    return np.divide(returns * volatility[-1], before, out=returns.copy(), where=before > 0)
+    """Returns moved from the volatility before each to that of the last row, which is today's."""
+    before, today = volatility[:-1], volatility[-1]
+    scaled = np.divide(returns * today, before, out=returns.copy(), where=before > 0)
+    limit = np.maximum(np.abs(returns), _LARGEST_SHOCK * today)
+    return np.minimum(np.maximum(scaled, -limit), limit)
 
 
 def at_todays_volatility(returns: Floats, decay: float = DECAY) -> Floats:
     """Each column rescaled by its own exponentially weighted volatility (Hull and White, 1998)."""
-    return np.array([rescaled(column, ewma_volatility(column, decay)) for column in returns.T]).T
+    volatility = np.array([ewma_volatility(column, decay) for column in returns.T])
+    return rescaled(returns, volatility.reshape(-1, len(returns) + 1).T)
 
 
 def tail_weights(total: Floats, quantile: float, neighbors: int | None = None) -> Floats:

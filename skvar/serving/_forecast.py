@@ -14,9 +14,8 @@ from skvar.core._exceptions import SmallSampleWarning, warn_of_data
 from skvar.data._read import LoadedReturns, load_returns
 from skvar.data._returns import known_rows
 from skvar.data._suspect import suspect_rows
+from skvar.portfolio._scenarios import scenario_count
 from skvar.serving._forecaster import Forecaster, iso_dates
-
-_TAIL_ROWS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +41,7 @@ class Forecast:
     value : float or None
         The position's value, if it was given.
     contributions : DataFrame or None
-        For a portfolio, the forecast split among the assets by their shares in the historical tail.
+        For a portfolio, the forecast split among the assets at today's volatilities.
     warnings : sequence of str
         Every warning about the data or the model.
     logged : bool
@@ -126,17 +125,15 @@ def check_value(value: float | None, data: LoadedReturns) -> None:
 def contributions(
     data: LoadedReturns, quantile: float, horizon: int, forecast: Mapping[str, float]
 ) -> pd.DataFrame | None:
-    """Each asset's share in the historical tail of the latest rows, scaled to a forecast.
+    """Each asset's share in the tail at today's volatilities, scaled to a forecast.
 
-    The forecasting model sees only the portfolio, so it has no split of its own. VaR's share is
-    averaged over neighbouring scenarios, since one alone is noise.
+    The forecasting model sees only the portfolio, so it has no split of its own.
     """
     if data.weights is None:
         return None
-    rows = data.returns.iloc[-max(_TAIL_ROWS, round(10 / quantile)) :]
-    neighbors = int(len(rows) * quantile / 2)
+    rows = data.returns.iloc[-scenario_count(quantile) :]
     table = skvar.risk_contributions(
-        rows, data.weights, quantile=quantile, horizon=horizon, neighbors=neighbors
+        rows, data.weights, quantile=quantile, horizon=horizon, method="filtered"
     )
     for measure in ("VaR", "ES"):
         total = table[f"component_{measure}"].sum()
