@@ -19,7 +19,7 @@ _SHOWN = 3
 _CRASH = 0.26
 _THREE_FOR_TWO, _LARGE_SPLIT = np.log(1.5), np.log(1.8)
 # In multiples of the usual move.
-_LARGE, _SPIKE, _UNHEARD_OF = 6, 15, 50
+_LARGE, _SPIKE, _UNHEARD_OF = 6, 15, 70
 # A feed is frozen if it stood still for so long on less than this share of the earlier rows.
 _RARE = 0.005
 # A stop that has ended counts from this length. Shorter ones are holidays, and do little harm.

@@ -110,6 +110,9 @@ def test_a_server_with_only_the_requirements_answers_csv_and_json(folder, expect
     settings["NUMBA_CACHE_LOCATOR_CLASSES"] = ""  # a plugin named here would be missing there
     absent = subprocess.run([python, "-I", "-c", "import skvar"], capture_output=True)
     assert b"No module named 'skvar'" in absent.stderr
+    load = "import sys; sys.path.insert(0, sys.argv[1]); from skvar.core._stored import *; "
+    load += "list(map(resolve, TRUSTED))"  # every class that a version may hold
+    subprocess.run([python, "-I", "-c", load, folder / "code"], check=True, env=settings)
 
     def ask(rows, form):
         address = f"http://127.0.0.1:{port}/invocations"
