@@ -2,21 +2,23 @@
 
 import math
 import warnings
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from skvar.core._base import ReturnsEstimator, pinball
+from skvar.core._base import pinball
 from skvar.core._exceptions import SkvarWarning
 from skvar.core._rows import Rows
 from skvar.core._sklearn import POSITIVE, Interval, Real, StrOptions
-from skvar.core._smoothing import memory_of, root_mean_square
+from skvar.core._smoothing import root_mean_square
 from skvar.core._typing import Floats
 from skvar.measures._sample import sample_tail
 from skvar.models._horizon import HorizonRule, one_period_problem
 from skvar.models._inference import Summary, summarise
 from skvar.models._quantile_es import fit_quantile_es, quantile_tail_mean
+from skvar.models._recursion_terms import RecursionWithTerms
 from skvar.solvers._caviar import (
     LONGEST_MEMORY,
     START_ROWS,
@@ -37,7 +39,7 @@ _COEFFICIENTS = {
 _LEAST_SIZE = 0.05
 
 
-class CAViaR(ReturnsEstimator):
+class CAViaR(RecursionWithTerms):
     """VaR as an autoregression, fitted by the pinball loss (Engle and Manganelli, 2004).
 
     With today's VaR v and return r, tomorrow's VaR is
@@ -46,6 +48,9 @@ class CAViaR(ReturnsEstimator):
     - "asymmetric_slope": b₁ + b₂ v + b₃ max(r, 0) + b₄ max(-r, 0)
     - "indirect_garch": sqrt(b₁ + b₂ v² + b₃ r²), with b₁, b₃ >= 0
     - "adaptive": v + b₁ (1 / (1 + exp(G (r + v))) - quantile)
+
+    All but "adaptive" can take further terms, each with a coefficient: see `ranges` and `exog`.
+    "indirect_garch" takes their squares.
 
     The recursion starts at the sample VaR of the first 300 training rows. The fit has no
     randomness: b₂ is scanned over [0, 0.999], and the rest are solved exactly at each value. A fit
@@ -66,6 +71,11 @@ class CAViaR(ReturnsEstimator):
     sharpness : float, default=10.0
         For "adaptive": G times the root mean square of the training returns, so that units do not
         matter.
+    ranges : bool, default=True
+        If `X` has bars, add today's true range over sqrt(4 log 2). A row without a bar has an
+        estimate from its return and the recent volatility.
+    exog : bool, default=False
+        Add each exogenous column, such as the VIX.
     horizon : int, default=1
         Periods ahead. The recursion is always that of one period, and its forecast is scaled by
         simulated GJR-GARCH paths.
@@ -73,7 +83,7 @@ class CAViaR(ReturnsEstimator):
     Attributes
     ----------
     coef_ : ndarray
-        b₁, b₂, ... in the data's units.
+        b₁, b₂, ... in the data's units, then those of the range and the exogenous columns.
     objective_ : float
         The pinball loss summed over the training returns, the first included.
 
@@ -92,7 +102,7 @@ class CAViaR(ReturnsEstimator):
     """
 
     _parameter_constraints = {
-        **ReturnsEstimator._parameter_constraints,
+        **RecursionWithTerms._parameter_constraints,
         "specification": [StrOptions(set(_COEFFICIENTS))],
         "positive": ["boolean"],
         "anchor": [Interval(Real, 0, 0.5, closed="neither"), None],
@@ -101,6 +111,7 @@ class CAViaR(ReturnsEstimator):
 
     # Release 0.1.0 had no rule: its recursion forecast the whole horizon.
     _rule: HorizonRule | None = None
+    _term_sizes: Sequence[float] = ()
 
     def __init__(
         self,
@@ -110,6 +121,8 @@ class CAViaR(ReturnsEstimator):
         positive: bool = False,
         anchor: float | None = None,
         sharpness: float = 10.0,
+        ranges: bool = True,
+        exog: bool = False,
         horizon: int = 1,
     ) -> None:
         self.quantile = quantile
@@ -117,7 +130,13 @@ class CAViaR(ReturnsEstimator):
         self.positive = positive
         self.anchor = anchor
         self.sharpness = sharpness
+        self.ranges = ranges
+        self.exog = exog
         self.horizon = horizon
+
+    @property
+    def _takes_terms(self) -> bool:
+        return self.specification != "adaptive"
 
     def _fit(self, rows: Rows, y: Floats) -> None:
         returns = self._training_returns(rows, y)
@@ -128,15 +147,18 @@ class CAViaR(ReturnsEstimator):
         tail = min(self.quantile, 1 - self.quantile)
         self._level = float(max(tail, self.anchor or 0))
         self._start = -sample_tail(returns[:START_ROWS] / self._unit, self._level)[0]
+        self._choose_terms(rows)
+        self._term_sizes = [root_mean_square(term) for term in self._terms(rows.values)]
         data = self._inputs(returns), y / self._unit, self._level
         if self.specification == "adaptive":
             coef = fit_adaptive(*data, self._start, float(self.sharpness))
         else:
-            coef = fit_autoregressive(*data, self.specification, self._start, self.positive)
+            terms = self._scaled_terms(rows.values)
+            coef = fit_autoregressive(*data, self.specification, self._start, self.positive, terms)
             warn_if_longest_memory(self, coef[1])
         self.coef_ = coef * self._coef_units()
 
-        fitted = self._quantiles(returns, self.coef_)
+        fitted = self._quantiles(rows.values, self.coef_)
         self._multiple = None
         if self._level > tail:
             self._multiple = sample_tail(y / self._size(fitted), self.quantile)[0]
@@ -158,12 +180,11 @@ class CAViaR(ReturnsEstimator):
             Print it, or read its `table` and `pseudo_r2`.
         """
         check_is_fitted(self)
-        returns = self.history_[:, 0].copy()
-        fitted = self._quantiles(returns, self.coef_)
+        fitted = self._quantiles(self.history_, self.coef_)
         nudges = 1e-7 * self._coef_units()
-        moved = [self._quantiles(returns, self.coef_ + nudge) for nudge in np.diag(nudges)]
+        moved = [self._quantiles(self.history_, self.coef_ + nudge) for nudge in np.diag(nudges)]
         gradient = (np.transpose(moved) - fitted[:, None]) / nudges
-        coef = pd.Series(self.coef_, index=list(_COEFFICIENTS[self.specification]))
+        coef = pd.Series(self.coef_, index=[*_COEFFICIENTS[self.specification], *self._term_names])
         residual = self._target - fitted
         level = self._level if self._unit > 0 else 1 - self._level
         return summarise(coef, gradient, self._target, residual, level, "local")
@@ -175,7 +196,13 @@ class CAViaR(ReturnsEstimator):
         return predicted if self._multiple is None else self._multiple * self._size(predicted)
 
     def _coef_units(self) -> Floats:
-        return abs(self._unit) ** np.array(list(_COEFFICIENTS[self.specification].values()))
+        powers = list(_COEFFICIENTS[self.specification].values())
+        # A further term adds to the level, as the constant does.
+        of_terms = (abs(self._unit) / np.array(self._term_sizes)) ** powers[0]
+        return np.append(abs(self._unit) ** np.array(powers), of_terms)
+
+    def _scaled_terms(self, known: Floats) -> Floats:
+        return self._terms(known) / np.array(self._term_sizes)[:, None]
 
     def _inputs(self, returns: Floats) -> Floats:
         # Without a rule, "adaptive" compares one period's return with the whole horizon's VaR.
@@ -183,18 +210,17 @@ class CAViaR(ReturnsEstimator):
         stretch = math.sqrt(self.horizon) if is_stretched else 1.0
         return returns * stretch / self._unit
 
-    def _quantiles(self, returns: Floats, coef: Floats) -> Floats:
-        inputs, coef = self._inputs(returns), coef / self._coef_units()
+    def _quantiles(self, known: Floats, coef: Floats) -> Floats:
+        inputs, coef = self._inputs(known[:, 0]), coef / self._coef_units()
         if self.specification == "adaptive":
             var = adaptive_var(inputs, coef[0], float(self.sharpness), self._level, self._start)
         else:
-            var = autoregressive_var(inputs, self.specification, coef, self._start)
+            terms = self._scaled_terms(known)
+            var = autoregressive_var(inputs, self.specification, coef, self._start, terms)
         return -self._unit * var
 
     def _predict_tail(self, rows: Rows) -> tuple[Floats, Floats]:
-        memory = 0.99 if self.specification == "adaptive" else min(self.coef_[1], 0.99)
-        returns = self._returns(rows, memory_of(memory))
-        predicted = self._rescaled(self._quantiles(returns, self.coef_)[-len(rows) :])
+        predicted = self._rescaled(self._quantiles(self._recall(rows), self.coef_)[-len(rows) :])
         tail = predicted, quantile_tail_mean(self._shortfall, predicted)
         return tail if self._rule is None else self._rule.tail(*tail)
 

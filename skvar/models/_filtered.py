@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from skvar.core._bars import bar_positions
 from skvar.core._rows import Rows
 from skvar.core._sklearn import FRACTION, StrOptions
 from skvar.core._smoothing import memory_of, root_mean_square
 from skvar.core._typing import Floats
 from skvar.models._garch import fit_or_warn
-from skvar.models._horizon import summed_variance
+from skvar.models._horizon import echo, summed_mean, summed_variance
 from skvar.models._wrappers import Wrapper
-from skvar.solvers._garch import garch_variances
+from skvar.solvers._garch import garch_means, garch_variances
 
 # Volatility is kept above this share of its training level. Otherwise the first return after a
 # run of unchanged prices would be divided by almost zero.
@@ -25,16 +26,18 @@ class VolatilityFiltered(Wrapper):
 
     Around `HistoricalVaR` this is filtered historical simulation; around `ExtremeValueVaR`, the
     method of McNeil and Frey (2000). Each return is divided by the volatility forecast for it the
-    day before. Only the first column of `X` is standardised, so to build features from
-    standardised returns, wrap the whole pipeline.
+    day before. Only the first column of `X` and its bars are standardised, so to build features
+    from standardised returns, wrap the whole pipeline.
 
     Parameters
     ----------
     estimator : estimator
         A skvar model, or a pipeline that ends in one. Its `quantile` is the level.
     volatility : {"ewma", "garch", "gjr"}, default="ewma"
-        The model of volatility. "garch" and "gjr" have a constant mean and maximise the normal
-        likelihood.
+        The model of volatility. "garch" and "gjr" maximise the normal likelihood.
+    mean : {"constant", "ar1"}, default="constant"
+        The mean that is taken out first: mu, or mu + ar1 times the return before, as in McNeil and
+        Frey. For "ewma", mu is 0 and ar1 is found by least squares.
     decay : float, default=0.94
         For "ewma", the weight of yesterday's variance in today's.
     horizon : int, default=1
@@ -46,7 +49,7 @@ class VolatilityFiltered(Wrapper):
     estimator_ : estimator
         The fitted clone.
     params_ : dict
-        The filter, as mu, omega, alpha, gamma and beta of `GARCHVaR`.
+        The filter, as mu, omega, alpha, gamma, beta and any ar1 of `GARCHVaR`.
 
     References
     ----------
@@ -68,6 +71,7 @@ class VolatilityFiltered(Wrapper):
     _parameter_constraints = {
         **Wrapper._parameter_constraints,
         "volatility": [StrOptions({"ewma", "garch", "gjr"})],
+        "mean": [StrOptions({"constant", "ar1"})],
         "decay": [FRACTION],
     }
 
@@ -76,11 +80,13 @@ class VolatilityFiltered(Wrapper):
         estimator: Any,
         *,
         volatility: str = "ewma",
+        mean: str = "constant",
         decay: float = 0.94,
         horizon: int = 1,
     ) -> None:
         self.estimator = estimator
         self.volatility = volatility
+        self.mean = mean
         self.decay = decay
         self.horizon = horizon
 
@@ -90,27 +96,35 @@ class VolatilityFiltered(Wrapper):
         if self.volatility == "ewma":
             self.params_ = {"mu": 0.0, "omega": 0.0, "gamma": 0.0}
             self.params_ |= {"alpha": 1.0 - self.decay, "beta": float(self.decay)}
+            if self.mean == "ar1":
+                self.params_["ar1"] = float(returns[1:] @ returns[:-1] / (returns @ returns or 1.0))
             self._first_variance = float(np.mean(returns[: memory_of(self.decay)] ** 2))
         else:
             resume = getattr(self, "_resume", None) if self._keeps_members else None
-            fit = fit_or_warn(returns, self.volatility == "gjr", "normal", resume)
+            fit = fit_or_warn(
+                returns, self.volatility == "gjr", "normal", resume, ar1=self.mean == "ar1"
+            )
             self.params_, self._first_variance, _, _, self._resume = fit
 
-        values, scale = self._standardise(rows, rows.returns)
-        target = (y - self.horizon * self.params_["mu"]) / scale
-        self._fit_member(rows.labelled(values), target)
+        values, drift, scale = self._standardise(rows, rows.returns)
+        self._fit_member(rows.labelled(values), (y - drift) / scale)
 
-    def _standardise(self, rows: Rows, returns: Floats) -> tuple[Floats, Floats]:
-        """The rows with standardised returns, and the volatility per period after each."""
+    def _standardise(self, rows: Rows, returns: Floats) -> tuple[Floats, Floats, Floats]:
+        """The standardised rows, and after each the outcome's mean and volatility per period."""
         variance = garch_variances(returns, self.params_, self._first_variance)[-len(rows) - 1 :]
         variance = np.maximum(variance, self._least_variance)
+        mean = garch_means(returns, self.params_)[-len(rows) - 1 :]
         values = rows.values.copy()
-        values[:, 0] = (values[:, 0] - self.params_["mu"]) / np.sqrt(variance[:-1])
+        values[:, 0] -= mean[:-1]
+        values[:, [0, *bar_positions(rows.columns)[:3]]] /= np.sqrt(variance[:-1, None])
+        # The mean is taken out of a return of 0 too, so all of it comes back.
+        drift = summed_mean(mean[1:], self.params_ | {"moving": 1.0}, self.horizon)
         ahead = summed_variance(variance[1:], self.params_, self.horizon)
-        return values, np.sqrt(ahead) / math.sqrt(self.horizon)
+        ahead *= np.mean([echo(self.params_, left + 1) ** 2 for left in range(self.horizon)])
+        return values, drift, np.sqrt(ahead) / math.sqrt(self.horizon)
 
     def _forecast(self, rows: Rows, ask: Callable[[Any, Any], Floats]) -> Floats:
         returns = self._returns(rows, memory_of(min(self.params_["beta"], 0.99)))
-        values, scale = self._standardise(rows, returns)
+        values, drift, scale = self._standardise(rows, returns)
         standardised = ask(self.estimator_, rows.labelled(values))
-        return self.horizon * self.params_["mu"] + scale * standardised
+        return drift + scale * standardised

@@ -43,6 +43,19 @@ def summed_variance(variance: Floats, params: dict[str, float], horizon: int) ->
     return variance * carried.sum() + params["omega"] * np.cumsum(carried[:-1]).sum()
 
 
+def summed_mean(mean: Floats, params: dict[str, float], horizon: int) -> Floats:
+    """The expected sum of `horizon` returns, given the mean of the first move."""
+    ar1 = params.get("ar1", 0.0)
+    usual = params["mu"] / (1 - ar1)
+    return (horizon * usual + (mean - usual) * echo(params, horizon)) * params.get("moving", 1.0)
+
+
+def echo(params: dict[str, float], periods: int) -> float:
+    """What a shock of 1 adds to the sum of so many returns, its own included."""
+    ar1 = params.get("ar1", 0.0)
+    return (1 - ar1**periods) / (1 - ar1)
+
+
 def even_shocks(quantiles: QuantileFunction, count: int) -> Floats:
     """One shock from each of `count` slices of equal probability."""
     scores = special.ndtri((np.arange(count) + 0.5) / count)
@@ -66,7 +79,10 @@ def simulate_sums(
     moves = None if moving == 1 else random.binomial(horizon, moving, len(shocks))
     sums = total if moves is None else np.zeros_like(total)
     for step in range(1, horizon + 1):
+        before = total.copy() if "ar1" in params else None
         advance(random.permutation(shocks), *recursion_of(params), variance, total)
+        if before is not None:
+            total += (echo(params, horizon + 1 - step) - 1) * (total - before)
         if moves is not None:
             sums[:, moves == step] = total[:, moves == step]
     if moves is not None:

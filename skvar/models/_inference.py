@@ -1,4 +1,4 @@
-"""Standard errors and goodness of fit of a quantile model."""
+"""Standard errors and goodness of fit."""
 
 import math
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from skvar.measures._sample import sample_tail
 
 @dataclass(frozen=True, repr=False)
 class Summary:
-    """The coefficients of a quantile model with their standard errors, as `summary()` returns them.
+    """The coefficients of a model with their standard errors, as `summary()` returns them.
 
     Parameters
     ----------
@@ -23,9 +23,11 @@ class Summary:
     pseudo_r2 : float
         One minus the ratio of the model's pinball loss to that of a constant quantile.
     quantile : float
-        The level at which the coefficients were fitted.
+        The level of that loss, at which a quantile model was fitted.
     n_rows : int
         The number of training rows.
+    loglikelihood : float, optional
+        For a model that was fitted by maximum likelihood.
 
     References
     ----------
@@ -40,9 +42,12 @@ class Summary:
     pseudo_r2: float
     quantile: float
     n_rows: int
+    loglikelihood: float | None = None
 
     def __repr__(self) -> str:
         head = f"quantile {self.quantile:g}, {self.n_rows} rows, pseudo-R² {self.pseudo_r2:.4f}"
+        if self.loglikelihood is not None:
+            head += f", log-likelihood {self.loglikelihood:.2f}"
         return f"{head}\n{self.table.to_string(float_format='{:.4g}'.format)}"
 
 
@@ -64,13 +69,29 @@ def summarise(
             "or there are no more rows than coefficients."
         )
     variance = _variances(gradient / size, y, residual, quantile, covariance, weights)
-    error = np.sqrt(variance) / size
+    return summary_of(coef, np.sqrt(variance) / size, y, residual, quantile, weights)
+
+
+def summary_of(
+    coef: pd.Series,
+    error: Floats,
+    y: Floats,
+    residual: Floats,
+    quantile: float,
+    weights: Floats,
+    loglikelihood: float | None = None,
+) -> Summary:
+    """Summarise a fit whose standard errors are known. `residual` is `y` less its quantile."""
     t = coef.to_numpy() / error
     pvalue = 2 * special.stdtr(len(y) - len(coef), -np.abs(t))
     table = pd.DataFrame({"coef": coef, "std_error": error, "t": t, "pvalue": pvalue})
     constant = weights @ pinball(y - sample_tail(y, quantile, weights)[0], quantile)
     return Summary(
-        table, float(1 - weights @ pinball(residual, quantile) / constant), quantile, len(y)
+        table,
+        float(1 - weights @ pinball(residual, quantile) / constant),
+        quantile,
+        len(y),
+        loglikelihood,
     )
 
 

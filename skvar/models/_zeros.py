@@ -12,7 +12,7 @@ import numpy as np
 from skvar.core._distribution import QuantileFunction
 from skvar.core._exceptions import warn_of_data
 from skvar.core._typing import Floats
-from skvar.solvers._garch import GarchFit, fit_garch, garch_variances
+from skvar.solvers._garch import GarchFit, Terms, fit_garch, garch_means, garch_variances
 
 # Up to this share of zeros comes from holidays and rounded prices, and distorts no fit.
 _HARMLESS_ZEROS = 0.1
@@ -59,17 +59,24 @@ def warn_of_halt(returns: Floats) -> None:
 
 
 def fit_moves(
-    returns: Floats, asymmetric: bool, distribution: str, resume: Floats | None = None
+    returns: Floats,
+    asymmetric: bool,
+    distribution: str,
+    resume: Floats | None = None,
+    *,
+    ar1: bool = False,
+    terms: Terms | None = None,
 ) -> GarchFit:
     """Fit a GARCH model. Where zeros are common it fits the moves, and `params` has `moving`."""
     moving = moving_share(returns)
     if moving == 1:
-        return fit_garch(returns, asymmetric, distribution, resume)
+        return fit_garch(returns, asymmetric, distribution, resume, ar1=ar1, terms=terms)
     moves = returns[returns != 0]
     if len(moves) < FEWEST_MOVES or np.ptp(moves) == 0:
         fit = steady_fit(moves)
     else:
-        fit = fit_garch(moves, asymmetric, distribution, resume)
+        terms = {name: term[returns != 0] for name, term in (terms or {}).items()}
+        fit = fit_garch(moves, asymmetric, distribution, resume, ar1=ar1, terms=terms)
     return fit._replace(params=fit.params | {"moving": moving})
 
 
@@ -86,10 +93,13 @@ def mean_of(params: dict[str, float]) -> float:
     return params["mu"] * params.get("moving", 1.0)
 
 
-def residuals_of(returns: Floats, params: dict[str, float], first_variance: float) -> Floats:
+def residuals_of(
+    returns: Floats, params: dict[str, float], first_variance: float, terms: Terms | None = None
+) -> Floats:
     """The standardised residuals of the returns that a GARCH model was fitted to."""
-    moves = returns[returns != 0] if "moving" in params else returns
-    return (moves - params["mu"]) / np.sqrt(garch_variances(moves, params, first_variance)[:-1])
+    variance = garch_variances(returns, params, first_variance, terms)[:-1]
+    residuals = (returns - garch_means(returns, params)[:-1]) / np.sqrt(variance)
+    return residuals[returns != 0] if "moving" in params else residuals
 
 
 def with_zeros(quantiles: QuantileFunction, moving: float) -> QuantileFunction:

@@ -7,7 +7,7 @@ Coefficients are in Engle and Manganelli's order: the constant, the memory, then
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -24,12 +24,13 @@ _GOLDEN = (3 - math.sqrt(5)) / 2
 _ADAPTIVE_STEPS = np.append(0.0, np.geomspace(0.005, 10, 160))
 
 
-def drivers(returns: Floats, specification: str) -> Floats:
-    """The terms that move the level, of shape (n_terms, n_rows), the constant first."""
+def drivers(returns: Floats, specification: str, terms: Iterable[Floats] = ()) -> Floats:
+    """What moves the level, a line each: the constant, the returns, then any further terms."""
     if specification == "asymmetric_slope":
         news = [np.maximum(returns, 0), np.maximum(-returns, 0)]
     else:
         news = [returns**2 if specification == "indirect_garch" else np.abs(returns)]
+    news += [term**2 if specification == "indirect_garch" else term for term in terms]
     return np.array([np.ones(len(returns)), *news])
 
 
@@ -115,19 +116,27 @@ def fit_adaptive(
     return np.array([scan(loss, _ADAPTIVE_STEPS, most=8)])
 
 
-def autoregressive_var(returns: Floats, specification: str, coef: Floats, start: float) -> Floats:
+def autoregressive_var(
+    returns: Floats, specification: str, coef: Floats, start: float, terms: Iterable[Floats] = ()
+) -> Floats:
     """The VaR after each return."""
-    drive, slopes = drivers(returns, specification), np.delete(coef, 1)
+    drive, slopes = drivers(returns, specification, terms), np.delete(coef, 1)
     if specification == "indirect_garch":
         return np.sqrt(levels(drive, coef[1], slopes, start**2))
     return levels(drive, coef[1], slopes, start)
 
 
 def fit_autoregressive(
-    returns: Floats, y: Floats, quantile: float, specification: str, start: float, positive: bool
+    returns: Floats,
+    y: Floats,
+    quantile: float,
+    specification: str,
+    start: float,
+    positive: bool,
+    terms: Iterable[Floats] = (),
 ) -> Floats:
     """Scan the memory, solving exactly for the other coefficients from the last solution."""
-    drive = drivers(returns, specification)
+    drive = drivers(returns, specification, terms)
     fits: dict[float, Floats] = {}
 
     def loss(memory: float) -> float:

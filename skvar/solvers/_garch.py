@@ -2,10 +2,12 @@
 
 The search runs on standardised returns. It uses seven parameters, chosen so that simple bounds
 keep the model stationary: mu, omega, the responses `up` and `down` to a squared rise and fall,
-the share `keep` in beta = keep (1 - (up + down) / 2), 1 / dof, and skew.
+the share `keep` in beta = keep (1 - (up + down) / 2), 1 / dof, and skew. After them may come
+the coefficient `ar1` of the return before, and one for each further term of the variance.
 """
 
 import math
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -18,8 +20,12 @@ from skvar.solvers._newton import Minimum, minimise_in_box
 _BOUNDS = np.array(
     [[-10, 1e-10, 0, 0, 0, 1 / 500, -0.99], [10, 10, 2, 2, 1, 1 / 2.05, 0.99]], dtype=float
 )
+_LARGEST_AR = 0.99
 # Starting values of (response, persistence). Most daily series are near the first.
 _STARTS = ((0.08, 0.98), (0.02, 0.997), (0.2, 0.7))
+
+# Further terms of the variance by name. Each has a value for each return, which moves the next.
+Terms = Mapping[str, Floats]
 
 
 class GarchFit(NamedTuple):
@@ -32,14 +38,29 @@ class GarchFit(NamedTuple):
     resume: Floats | None
 
 
-def garch_variances(returns: Floats, params: dict[str, float], first: float) -> Floats:
+def garch_variances(
+    returns: Floats, params: dict[str, float], first: float, terms: Terms | None = None
+) -> Floats:
     """The variance of each return, then that of the next one."""
-    if "moving" not in params:
-        return variances(returns - params["mu"], *recursion_of(params), first)
-    # The model was fitted to the moves alone, so the variance stands still at a return of 0.
-    moved = returns != 0
-    after_moves = variances(returns[moved] - params["mu"], *recursion_of(params), first)
-    return after_moves[np.append(0, np.cumsum(moved))]
+    moved = returns != 0 if "moving" in params else slice(None)
+    moves = returns[moved]
+    variance = variances(moves - garch_means(moves, params)[:-1], *recursion_of(params), first)
+    for name, term in (terms or {}).items():
+        variance[1:] += decayed_sums(params.get(name, 0.0) * term[moved], params["beta"])
+    return _held_at_zeros(variance, returns, params)
+
+
+def garch_means(returns: Floats, params: dict[str, float]) -> Floats:
+    """The mean of each return, then that of the next one. With `moving`, that of a move."""
+    ar1 = params.get("ar1", 0.0)
+    moves = returns[returns != 0] if "moving" in params else returns
+    means = params["mu"] + ar1 * np.append(params["mu"] / (1 - ar1), moves)
+    return _held_at_zeros(means, returns, params)
+
+
+def _held_at_zeros(values: Floats, returns: Floats, params: dict[str, float]) -> Floats:
+    """A model that was fitted to the moves alone stands still at a return of 0."""
+    return values[np.append(0, np.cumsum(returns != 0))] if "moving" in params else values
 
 
 def shapes_on_bound(params: dict[str, float]) -> list[str]:
@@ -61,51 +82,118 @@ def persistence_of(params: dict[str, float]) -> float:
 
 
 def fit_garch(
-    returns: Floats, asymmetric: bool, distribution: str, resume: Floats | None = None
+    returns: Floats,
+    asymmetric: bool,
+    distribution: str,
+    resume: Floats | None = None,
+    *,
+    ar1: bool = False,
+    terms: Terms | None = None,
 ) -> GarchFit:
     """Maximise the likelihood, from an earlier fit's `resume` if there is one."""
     if np.ptp(returns) == 0:
         raise ValueError("GARCH cannot be fitted: the returns are constant.")
-    mean, scale = float(returns.mean()), float(returns.std())
-    likelihood = _Likelihood((returns - mean) / scale, asymmetric, distribution)
+    likelihood = _Likelihood(returns, asymmetric, distribution, ar1, terms)
     best = None
     if resume is not None and resume.shape[1] == len(likelihood.free):
         best = likelihood.search(np.clip(resume[0], *likelihood.bounds), resume[1:])
     if best is None or not best.converged:
         best = likelihood.search_cold()
 
-    mu, omega, up, down, beta, inverse_dof, skew = likelihood.expand(best.point).tolist()
-    params = {"mu": mean + scale * mu, "omega": omega * scale**2}
-    params |= {"alpha": up, "gamma": down - up, "beta": beta}
-    if distribution != "normal":
-        params["dof"] = 1 / inverse_dof
-    if distribution == "skewt":
-        params["skew"] = skew
+    found, scale = likelihood.expand(best.point), likelihood.scale
+    params, mu = likelihood.named(found), float(found[0])
     first = params["omega"] + persistence_of(params) * (1 + mu * mu) * scale**2
+    first += float(found[7 + ar1 :].sum()) * scale**2
     loglikelihood = -best.value - len(returns) * math.log(scale)
     return GarchFit(
         params, first, loglikelihood, best.converged, np.vstack([best.point, best.curvature])
     )
 
 
+def robust_errors(
+    returns: Floats, params: dict[str, float], asymmetric: bool, distribution: str, terms: Terms
+) -> dict[str, float]:
+    """The standard errors of Bollerslev and Wooldridge (1992); NaN where the likelihood is flat."""
+    likelihood = _Likelihood(returns, asymmetric, distribution, "ar1" in params, terms)
+    names = [name for name in params if name != "moving" and (asymmetric or name != "gamma")]
+    centre = likelihood.unnamed(params)
+    # The derivatives are taken along the free parameters, with beta in place of `keep`.
+    sizes = 1e-5 * np.maximum(np.abs(likelihood.embedding.T @ centre), 1e-3)
+    steps = likelihood.embedding * sizes
+
+    def slopes(function: Callable[[Floats], Floats]) -> Floats:
+        return np.transpose([function(centre + s) - function(centre - s) for s in steps.T]) / 2
+
+    bread = np.linalg.pinv(steps.T @ slopes(lambda at: likelihood.at(at)[1]), rcond=0)
+    likelihood.at(centre)
+    meat = np.cov(steps.T @ likelihood.scores(), ddof=0) * len(returns)
+    chain = slopes(lambda at: np.array([likelihood.named(at)[name] for name in names])) @ bread
+    variance = np.diag(chain @ meat @ chain.T)
+    return dict(zip(names, np.sqrt(np.where(variance > 0, variance, np.nan)).tolist(), strict=True))
+
+
 class _Likelihood:
     """The negative log-likelihood of standardised returns, in the free parameters."""
 
-    def __init__(self, returns: Floats, asymmetric: bool, distribution: str) -> None:
-        self.returns, self.normal = returns, distribution == "normal"
+    def __init__(
+        self,
+        returns: Floats,
+        asymmetric: bool,
+        distribution: str,
+        ar1: bool = False,
+        terms: Terms | None = None,
+    ) -> None:
+        terms = terms or {}
+        self.mean, self.scale = float(returns.mean()), float(returns.std())
+        self.returns = self.net = (returns - self.mean) / self.scale
+        self.distribution, self.normal, self.ar1 = distribution, distribution == "normal", ar1
+        self.lagged = np.append(0.0, self.returns[:-1])
+        # Each term is scaled to a mean of 1, which is also its value before the sample.
+        self.sizes = {name: float(term.mean()) or 1.0 for name, term in terms.items()}
+        self.drivers = [np.append(1.0, terms[name][:-1] / s) for name, s in self.sizes.items()]
+        extra = [(-_LARGEST_AR, _LARGEST_AR)] * ar1 + [(0, 10)] * len(terms)
         count = {"normal": 5, "t": 6, "skewt": 7}[distribution]
         self.free = [k for k in range(count) if asymmetric or k != 3]
-        self.bounds = _BOUNDS[:, self.free]
-        self.embedding = np.eye(7)[:, self.free]
+        self.free += range(7, 7 + len(extra))
+        self.bounds = np.column_stack([_BOUNDS, *extra])[:, self.free]
+        self.embedding = np.eye(7 + len(extra))[:, self.free]
         if not asymmetric:
             self.embedding[3, 2] = self.bounds[1, 2] = 1
         self.variance = np.empty(len(returns))
         self.slopes = np.empty((5, len(returns)))
         self.terms = np.empty((3, len(returns)))
         self.shape_scores = np.zeros((2, len(returns)))
+        self.extra_scores = np.zeros((len(extra), len(returns)))
+
+    def named(self, params: Floats) -> dict[str, float]:
+        """The parameters of `expand` by name, in the data's units."""
+        mu, omega, up, down, beta, inverse_dof, skew, *extra = params.tolist()
+        named = {"mu": self.mean + self.scale * mu}
+        if self.ar1:
+            named["ar1"] = extra.pop(0)
+            named["mu"] -= named["ar1"] * self.mean
+        named |= {"omega": omega * self.scale**2, "alpha": up, "gamma": down - up, "beta": beta}
+        for (name, size), value in zip(self.sizes.items(), extra, strict=True):
+            named[name] = value * self.scale**2 / size
+        if not self.normal:
+            named["dof"] = 1 / inverse_dof
+        if self.distribution == "skewt":
+            named["skew"] = skew
+        return named
+
+    def unnamed(self, named: dict[str, float]) -> Floats:
+        """The inverse of `named`."""
+        ar1 = named.get("ar1", 0.0)
+        omega, *responses = recursion_of(named)
+        return np.array(
+            [(named["mu"] - (1 - ar1) * self.mean) / self.scale, omega / self.scale**2, *responses]
+            + [1 / named.get("dof", math.inf), named.get("skew", 0.0)]
+            + [ar1] * self.ar1
+            + [named[name] * size / self.scale**2 for name, size in self.sizes.items()]
+        )
 
     def expand(self, point: Floats) -> Floats:
-        """All seven parameters, with beta in place of `keep`."""
+        """All the parameters, with beta in place of `keep`."""
         params = self.embedding @ point
         params[4] *= 1 - (params[2] + params[3]) / 2
         return params
@@ -116,8 +204,17 @@ class _Likelihood:
     def search_cold(self) -> Minimum:
         """Search from the usual start, and from others too if there may be several optima."""
         starts = [
-            np.array(
-                [0, 1 - lasting, response, response, (lasting - response) / (1 - response), 0.15, 0]
+            np.append(
+                [
+                    0,
+                    1 - lasting,
+                    response,
+                    response,
+                    (lasting - response) / (1 - response),
+                    0.15,
+                    0,
+                ],
+                np.zeros(len(self.extra_scores)),
             )[self.free]
             for response, lasting in _STARTS
         ]
@@ -128,8 +225,9 @@ class _Likelihood:
 
     def _is_surely_global(self, found: Minimum) -> bool:
         """Several optima occur with few rows, weak clustering, or a normal fit to outliers."""
-        _, _, up, down, beta, *_ = self.expand(found.point)
-        if len(self.returns) < 1000 or beta < 0.6 or up + down < 0.05:
+        params = self.expand(found.point)
+        response = params[2] + params[3] + 2 * params[7 + self.ar1 :].sum()
+        if len(self.returns) < 1000 or params[4] < 0.6 or response < 0.05:
             return False
         self.evaluate(found.point)
         return not self.normal or float(np.max(self.returns**2 / self.variance)) < 100
@@ -139,28 +237,58 @@ class _Likelihood:
         params = self.expand(point)
         if params[2] + params[3] > 2:
             return math.inf, point
-        variance_slopes(self.returns, params, self.variance, self.slopes)
+        value, gradient = self.at(params)
+        return value, gradient @ self._jacobian(point)
+
+    def at(self, params: Floats) -> tuple[float, Floats]:
+        """The value, and the gradient in all the parameters of `expand`."""
+        if self.ar1:
+            self.net = self.returns - params[7] * self.lagged
+        variance_slopes(self.net, params, self.variance, self.slopes)
+        extra_slopes = self._add_extras(params)
         total = self._normal(params[0]) if self.normal else self._skewt(params)
         gradient = np.append(self.slopes @ self.terms[1], self.shape_scores.sum(axis=1))
         gradient[0] -= self.terms[2].sum()
-        return 0.5 * np.log(self.variance).sum() - total, -gradient @ self._jacobian(point)
+        if extra_slopes:
+            self.extra_scores = np.array(extra_slopes) * self.terms[1]
+            self.extra_scores[0] -= self.ar1 * self.terms[2] * self.lagged
+            gradient = np.append(gradient, self.extra_scores.sum(axis=1))
+        return 0.5 * np.log(self.variance).sum() - total, -gradient
+
+    def _add_extras(self, params: Floats) -> list[Floats]:
+        """Add the further terms to the variance; give its derivatives in ar1 and in theirs."""
+        mu, _, up, down, beta = params[:5].tolist()
+        slopes = [decayed_sums(driver, beta) for driver in self.drivers]
+        if slopes:
+            added = params[7 + self.ar1 :] @ np.array(slopes)
+            self.variance += added
+            self.slopes[4, 1:] += decayed_sums(added[:-1], beta)
+        if self.ar1:
+            shocks = self.net - mu
+            change = -2 * np.where(shocks < 0, down, up) * shocks * self.lagged
+            slopes.insert(0, decayed_sums(np.append(0.0, change[:-1]), beta))
+        return slopes
+
+    def scores(self) -> Floats:
+        """Each return's part of the gradient of the log-likelihood, at the last point evaluated."""
+        scores = np.vstack([self.slopes * self.terms[1], self.shape_scores, self.extra_scores])
+        scores[0] -= self.terms[2]
+        return scores
 
     def curvature(self, point: Floats) -> Floats:
         """The outer product of the scores (Berndt, Hall, Hall and Hausman, 1974)."""
         self.evaluate(point)
-        scores = np.vstack([self.slopes * self.terms[1], self.shape_scores])
-        scores[0] -= self.terms[2]
-        jacobian = self._jacobian(point)
+        scores, jacobian = self.scores(), self._jacobian(point)
         return jacobian.T @ (scores @ scores.T) @ jacobian
 
     def _jacobian(self, point: Floats) -> Floats:
         _, _, up, down, keep, *_ = (self.embedding @ point).tolist()
-        chain = np.eye(7)
+        chain = np.eye(len(self.embedding))
         chain[4, 2:5] = -keep / 2, -keep / 2, 1 - (up + down) / 2
         return chain @ self.embedding
 
     def _normal(self, mu: float) -> float:
-        shocks = self.returns - mu
+        shocks = self.net - mu
         self.terms[2] = slope = -shocks / self.variance
         self.terms[1] = 0.5 * (slope * slope - 1 / self.variance)
         return 0.5 * (float(shocks @ slope) - len(shocks) * math.log(2 * math.pi))
@@ -178,7 +306,7 @@ class _Likelihood:
         b = math.sqrt(1 + 3 * skew**2 - a**2)
         b_dof, b_skew = -a * a_dof / b, (3 * skew - a * a_skew) / b
         shape = np.array([dof, skew, a, b, a_dof, b_dof, a_skew, b_skew])
-        skewt_terms(self.returns, params[0], self.variance, shape, self.terms, self.shape_scores)
+        skewt_terms(self.net, params[0], self.variance, shape, self.terms, self.shape_scores)
         logs = np.log1p(self.terms[0])
         self.shape_scores[0] += b_dof / b + log_c_dof - 0.5 * logs
         self.shape_scores[0] *= -dof * dof
@@ -196,6 +324,15 @@ def variances(
     for t, shock in enumerate(shocks):
         variance = omega + (down if shock < 0 else up) * shock * shock + beta * variance
         out[t + 1] = variance
+    return out
+
+
+@kernel
+def decayed_sums(values: Floats, beta: float) -> Floats:
+    """The sum of the values so far, each weighted by beta ** age."""
+    out, total = np.empty(len(values)), 0.0
+    for t in range(len(values)):
+        out[t] = total = beta * total + values[t]
     return out
 
 
