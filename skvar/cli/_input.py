@@ -18,6 +18,9 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--separator", metavar="CHAR", help="one character, tab or space")
     group.add_argument("--encoding", metavar="NAME", help="such as cp1250")
     group.add_argument("--sheet", metavar="NAME", help="sheet of a workbook, or file in a zip")
+    group.add_argument("--table", type=int, metavar="N", help="which of a file's tables, from 1")
+    group.add_argument("--asset-column", metavar="NAME", help="the column that names the assets")
+    group.add_argument("--weight-column", metavar="NAME", help="the column of weights or values")
 
 
 def reading_options(args: argparse.Namespace) -> "ReadOptions":

@@ -29,7 +29,7 @@ def read_series(chosen: Mapping[str, TableSeries]) -> pd.DataFrame:
     for (table, _, date_column), names in blocks.items():
         rows = chosen[names[0]].rows
         dates = None if date_column is None else table.dates(date_column, rows)
-        values = np.array([table.as_written(chosen[name].column, rows) for name in names])
+        values = np.array([chosen[name].values() for name in names])
         frame = pd.DataFrame(values.T, index=dates, columns=names, copy=False)
         if dates is None:
             frame.index += 1
@@ -108,8 +108,9 @@ def _from_prices(prices: pd.DataFrame, kind: str) -> pd.DataFrame:
         row, column = places[0]
         raise ValueError(
             f"The price of {prices.columns[column]!r} at {row_label(prices.index[row])} is "
-            f"{prices.iat[row, column]:g}, so it has no return. Correct it, or use differences: "
-            '--kind diff (kind="diff").'
+            f"{prices.iat[row, column]:g}, so it has no return. If that is a mistake or a "
+            "vendor's mark, correct it. If the price can really fall to zero or below, as a rate "
+            'or a spread can, use differences: --kind diff (kind="diff").'
         )
     return to_returns(prices, "simple" if kind == "prices" else "diff")
 

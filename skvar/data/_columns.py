@@ -11,14 +11,22 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from skvar.core._typing import Ints
-from skvar.data._headings import FIELD_OF, TICKER, VALUE_FIELDS, read_financial_table
+from skvar.core._typing import Floats, Ints
+from skvar.data._headings import (
+    FIELD_OF,
+    RAW_PRICE,
+    TICKER,
+    TOTAL_RETURN,
+    VALUE_FIELDS,
+    read_financial_table,
+)
 from skvar.data.table._dates import looks_like_date
+from skvar.data.table._grid import Cell, classify
 from skvar.data.table._numbers import CURRENCY_CODES
 from skvar.data.table._options import ReadOptions
 from skvar.data.table._source import Source
 from skvar.data.table._table import Table
-from skvar.data.table._words import normalise
+from skvar.data.table._words import MONTH_OF, normalise
 
 # Around a field's name these say nothing of the asset: "4. close", "Close (USD)", "Open Price".
 _FILLER = re.compile(rf"\W*((\d|in|daily|price|index|pct|percent|{CURRENCY_CODES})\b\W*)*", re.I)
@@ -27,8 +35,11 @@ _RUNNING = re.compile(r"[wmqyil]td|cum|cumul|cumulative|running", re.I)
 _BAR = ("open", "high", "low", "close", "volume")
 _RANGE = {"open", "high", "low"}
 _CLOSES = {"adjusted", "close"}
-_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".parquet", ".pq"}
-_SUFFIXES |= {".gz", ".zip", ".bz2", ".xz"}
+_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".ods"}
+_SUFFIXES |= {".parquet", ".pq", ".gz", ".zip", ".bz2", ".xz"}
+# CRSP and SAS write a letter, or one of these numbers, to say why a return is missing.
+_LETTER_CODE = r"\.?[A-Z]"
+_NUMBER_CODES = (-66, -77, -88, -99)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +48,9 @@ class TableSeries:
 
     `asset` is "" where the file is about one asset that it does not name. `field` is "" where
     the header does not tell. `main` marks each asset's best source of returns, and `rows` are
-    an asset's own in a long table.
+    an asset's own in a long table. `scale` is 1 or 100 for a return that the prices beside it
+    show to be in fractions or in percent. `better` marks a total return that is not `main` only
+    because prices were asked for.
     """
 
     table: Table
@@ -46,6 +59,19 @@ class TableSeries:
     field: str
     main: bool = False
     rows: Ints | None = None
+    scale: int | None = None
+    better: bool = False
+
+    def values(self) -> Floats:
+        """Its numbers as written, in the order of the file; NaN where it has none."""
+        if self.field != "return":
+            return self.table.as_written(self.column, self.rows)
+        values = self.table.as_written(self.column, self.rows, blank=_LETTER_CODE)
+        coded = np.isin(values, _NUMBER_CODES)
+        # Among percent returns, these numbers could be real.
+        if coded.any() and np.mean(abs(values[~coded]) > 0.5) < 0.05:
+            return np.where(coded, np.nan, values)
+        return values
 
     @property
     def has_percent(self) -> bool:
@@ -53,10 +79,10 @@ class TableSeries:
         return self.table.has_percent(self.column, self.rows)
 
 
-def _find_series(table: Table) -> list[TableSeries]:
+def _find_series(table: Table, ticker: str | None) -> list[TableSeries]:
     """Every numeric series of a table."""
+    _refuse_calendar_grid(table)
     _refuse_unread_dates(table)
-    ticker = _ticker_column(table)
     skipped = table.date_columns.labels | {ticker}
     columns = [c for c in table.columns if c not in skipped and table.is_numeric(c)]
     if not columns:
@@ -84,35 +110,106 @@ def _find_series(table: Table) -> list[TableSeries]:
     ]
 
 
+def _refuse_calendar_grid(table: Table) -> None:
+    """Months across and days or years down are one series, not an asset for each month."""
+    months = [MONTH_OF[key] for key in map(normalise, table.columns) if key in MONTH_OF]
+    in_order = len(months) > max(1, len(table.columns) / 2) and (abs(np.diff(months)) == 1).all()
+    if in_order and not any(classify(cell) is Cell.DATE for cell in table.sample(table.columns[0])):
+        raise ValueError(
+            f"{table.name} is a calendar grid, with a column for each month. Rearrange it to "
+            "one row a date, with the date in a column of its own."
+        )
+
+
 def _refuse_unread_dates(table: Table) -> None:
     """Without its dates, a file that has the newest row first would be read backwards."""
     for column in table.columns if table.date_column is None else ():
         sample = table.sample(column)
-        dated = sample and all(re.search(r"\d\d\D+\d|\d\D+\d\d|\d{4}", cell) for cell in sample)
-        if dated and not table.is_numeric(column) and column not in table.date_columns.labels:
+        dated = [cell for cell in sample if re.search(r"\d\D+\d|\d{4}", cell)]
+        is_text = not table.is_numeric(column) and column not in table.date_columns.labels
+        if is_text and 2 * len(dated) > len(sample):
             raise ValueError(
-                f"{table.name}, column {column!r}: {sample[0][:60]!r} is neither a number nor a "
+                f"{table.name}, column {column!r}: {dated[0][:60]!r} is neither a number nor a "
                 "date in a known form. Write dates as 2024-01-31, or check --separator."
             )
 
 
-def _ticker_column(table: Table) -> str | None:
-    """The column that names each row's asset: by its header, or by telling equal dates apart."""
+def _asset_columns(table: Table) -> list[str]:
+    """The columns that name each row's asset, such as a code and a ticker; the main one first."""
+    stated = table.options.asset_column
     if table.date_column is None:
-        return None
+        return []
     columns = [c for c in table.columns if c not in table.date_columns.labels and table.sample(c)]
     named = [c for c in columns if normalise(c) in TICKER]
     words = [c for c in columns if not table.is_numeric(c)]
-    if not named and not words:
-        return None
+    whole = [c for c in columns if all(cell.lstrip("'").isdecimal() for cell in table.sample(c))]
+    whole = [c for c in whole if normalise(c) not in FIELD_OF]
+    if not (named or words or whole or stated):
+        return []
     dates, distinct = table.distinct(table.date_column)
     repeats = len(table) - len(distinct)
-    for column in named + words if repeats > 0.1 * len(table) else ():
+
+    def has_few_values(column: str) -> bool:
+        return 2 * len(table.distinct(column)[1]) <= len(table)
+
+    def tells_dates_apart(column: str) -> bool:
         pairs = pd.unique(dates + len(distinct) * table.distinct(column)[0])
-        if len(table) - len(pairs) < 0.3 * repeats:
-            return column
-    few = (c for c in named if c in words and 2 * len(table.distinct(c)[1]) <= len(table))
-    return next(few, None)
+        return len(table) - len(pairs) < 0.3 * repeats
+
+    if repeats <= 0.1 * len(table):
+        found = [c for c in named if c in words and has_few_values(c)]
+        found += [c for c in named if c in whole and len(table.distinct(c)[1]) == 1 and found]
+    else:
+        found = [*filter(tells_dates_apart, named + words + list(filter(has_few_values, whole)))]
+        found = found or [c for c in named if c in words and has_few_values(c)]
+    # The option holds for all the files of a command, so only one that needs it must have it.
+    if stated and (repeats > 0.1 * len(table) or table.find(stated)):
+        found.insert(0, table.require(stated))
+    return list(dict.fromkeys(found))
+
+
+def _other_names(table: Table, main: str, other: str) -> list[tuple[str, str]]:
+    """Each name in the column `other`, with the asset that it stands beside."""
+    (codes, assets), (other_codes, names) = table.distinct(main), table.distinct(other)
+    pairs = np.divmod(pd.unique(other_codes.astype(np.int64) * len(assets) + codes), len(assets))
+    return [(names[name], assets[asset]) for name, asset in zip(*pairs, strict=True)]
+
+
+def _with_best_returns(offered: list[TableSeries], kind: str | None) -> list[TableSeries]:
+    """Where an asset has both a price and a return, make the better of the two its main series."""
+    prices = {(s.table, s.asset): s for s in offered if s.main and s.field != "return"}
+    changed: dict[TableSeries, TableSeries] = {}
+    for series in offered if kind not in ("pnl", "diff") else ():
+        price = prices.get((series.table, series.asset))
+        if series.field != "return" or price is None or price.field == "pnl":
+            continue
+        scale, bridges_split = _compare_with_price(series, price)
+        is_total = normalise(series.column) in TOTAL_RETURN or normalise(price.column) in RAW_PRICE
+        better = scale is not None and price.field != "adjusted" and (is_total or bridges_split)
+        wins = price not in changed and (kind in ("returns", "percent") or (better and not kind))
+        changed[series] = replace(series, main=wins, scale=scale, better=better and not wins)
+        if wins:
+            changed[price] = replace(price, main=False)
+    return [changed.get(series, series) for series in offered]
+
+
+def _compare_with_price(series: TableSeries, price: TableSeries) -> tuple[int | None, bool]:
+    """The scale at which a return follows a price, if any, and whether it passes over a split."""
+    table = series.table
+    try:
+        returns, prices = series.values(), abs(price.values())
+        order = np.argsort(table.dates(rows=series.rows)) if table.date_column else slice(None)
+    except ValueError:  # It is raised again if that column is asked for.
+        return None, False
+    with np.errstate(all="ignore"):
+        returns, moves = returns[order][1:], np.diff(prices[order]) / prices[order][:-1]
+    known = np.isfinite(returns + moves) & (moves != 0)
+    returns, moves = returns[known], moves[known]
+    for scale in (1, 100) if known.any() else ():
+        if np.median(abs(returns / scale - moves) / abs(moves)) < 0.3:
+            jumped = abs(moves) > np.maximum(0.15, 3 * abs(returns / scale))
+            return scale, bool((jumped & (returns != 0)).any())
+    return None, False
 
 
 def _split_name(name: str) -> tuple[str, str]:
@@ -252,16 +349,26 @@ def _stem(table: Table) -> str:
 
 
 class SeriesCatalogue:
-    """The series of one or more files, under the names that users know them by."""
+    """The series of one or more files, under the names that users know them by.
 
-    def __init__(self, sources: Sequence[Source], options: ReadOptions | None) -> None:
+    `kind` is what the caller wants to read. With None, a total return wins over a raw price.
+    """
+
+    def __init__(
+        self, sources: Sequence[Source], options: ReadOptions | None, kind: str | None = "prices"
+    ) -> None:
         self.tables = [read_financial_table(source, options) for source in sources]
-        self.offered = [series for table in self.tables for series in _find_series(table)]
+        keys = {table: _asset_columns(table) for table in self.tables}
+        found = [
+            s for table, own in keys.items() for s in _find_series(table, next(iter(own), None))
+        ]
+        self.offered = _with_best_returns(found, kind)
         stems = Counter(map(_stem, self.tables))
         self._stems = {
             table: _stem(table) if stems[_stem(table)] == 1 else table.name for table in self.tables
         }
         self._mains = [series for series in self.offered if series.main]
+        self._asked_as: dict[tuple[Table, str], str] = {}
         counts = Counter(series.table for series in self._mains)
         self._names: dict[str, list[TableSeries]] = {}
         for series in self._mains:
@@ -272,26 +379,49 @@ class SeriesCatalogue:
                 aliases.append(series.column)
             for alias in aliases:
                 self._names.setdefault(normalise(alias), [series])
+        self._columns = {series.column for series in self.offered}
+        self._other_names: dict[str, list[tuple[Table, str]]] = defaultdict(list)
+        for table, own in keys.items():
+            for other in own[1:]:
+                for name, asset in _other_names(table, own[0], other):
+                    self._other_names[normalise(name)].append((table, asset))
 
     def asset(self, series: TableSeries) -> str:
-        """The asset's name: its own, or else its file's."""
-        return series.asset or self._stems[series.table]
+        """The asset's name: the one that the user gave it, its own, or else its file's."""
+        asked = self._asked_as.get((series.table, series.asset))
+        return asked or series.asset or self._stems[series.table]
 
     def main_of(self, name: str) -> TableSeries | None:
-        """The main series of the asset with this name."""
+        """The main series of the asset with this name, ticker or code."""
         found = self._names.get(normalise(name), [])
-        found = [series for series in found if self.asset(series) == name] or found
+        exact = [series for series in found if self.asset(series) == name]
+        if name in self._columns:  # An exact column name comes before a similar asset's.
+            found = [series for series in found if series.column == name]
+        found = exact or found
+        if not found and name not in self._columns:
+            assets = self._other_names.get(normalise(name), [])
+            found = [s for s in self._mains if (s.table, s.asset) in assets] if assets else []
+            self._asked_as |= {assets[0]: name} if len(found) == 1 else {}
         if len(found) > 1:
-            places = " and ".join(f"{s.table.name} ({s.column!r})" for s in found[:2])
+            places = " and ".join(
+                f"{s.table.name} ({s.column if s.rows is None else s.asset!r})" for s in found[:2]
+            )
             raise ValueError(f"The asset {name!r} is in {places}. Keep one, or rename one.")
         return found[0] if found else None
+
+    def neighbours(self, series: TableSeries) -> list[TableSeries]:
+        """The same field of the other assets in a series' table."""
+        same = (s for s in self.offered if s.table is series.table and s.field == series.field)
+        others = (s for s in same if s.asset != series.asset)
+        return [s for s in others if s.column == series.column or (s.main and series.main)]
 
     def with_field(self, name: str) -> list[TableSeries]:
         """In each table, the series under this column's name, or else of the field it means."""
         found, key = [], normalise(name)
         for table in self.tables:
             offered = [series for series in self.offered if series.table is table]
-            named = [series for series in offered if normalise(series.column) == key]
+            named = [series for series in offered if series.column == name]
+            named = named or [series for series in offered if normalise(series.column) == key]
             first = {s.asset: s for s in reversed(offered) if s.field == FIELD_OF.get(key)}
             found += named or list(reversed(first.values()))
         return found

@@ -19,6 +19,10 @@ _RETURNS = {"return", "returns", "ret", "realized", "realised", "actual", "outco
 _PNL = {"pnl", "pl", "hpl", "apl", "profit", "hypothetical", "hypo", "loss", "losses"} | _RETURNS
 _HYPOTHETICAL = {"hypothetical", "hypo", "hpl", "clean"}
 _THEORETICAL = {"theoretical", "rtpl"}
+# The names of machine learning, and of other languages. They count if no column has a name above.
+_OUTCOMES = {"true", "truth", "target", "obs", "realization", "realisation", "logret", "rets"}
+_OUTCOMES |= {"rendite", "rendement", "rendimiento", "zwrot", "guv", "résultat", "wynik"}
+_PREDICTIONS = {"pred", "prediction", "predicted", "forecast", "yhat"}
 _SINGLE_LETTERS = {"r": "pnl", "y": "pnl", "q": "var", "e": "es"}
 _FLAGS = {"breach", "breaches", "exception", "exceptions", "hit", "hits", "violation"}
 _FLAGS |= {"flag", "limit"}
@@ -128,15 +132,18 @@ def find_columns(
     def named(kind: str | None) -> list[str]:
         return [name for name in roles if roles[name] == kind]
 
+    def called(names: set[str]) -> list[str]:
+        return [name for name in named(None) if names & set(words(name))]
+
     chosen_by_hand = bool(var)
-    var = list(dict.fromkeys(var)) or named("var")
+    var = list(dict.fromkeys(var)) or named("var") or called(_PREDICTIONS)
     if not var:
         raise ValueError(
             f"{table.name} has no column that is named like a VaR; it has {table.columns}. "
             "Name one with --var, and the P&L with --pnl."
         )
     if pnl is None:
-        candidates = named("pnl") or named(None)
+        candidates = named("pnl") or called(_OUTCOMES) or [n for n in named(None) if n not in var]
         unchanged = [name for name in candidates if _HYPOTHETICAL & set(words(name))]
         # Risk-theoretical P&L comes from the risk model itself, and is never backtested.
         others = [name for name in candidates if name not in unchanged]

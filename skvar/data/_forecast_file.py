@@ -417,9 +417,11 @@ def _check_size(ratio: float, name: str, stated: _Stated) -> None:
         )
         return
     raise ValueError(
-        f"{size} than the P&L suggests, so they seem to be in different units. Give the factor "
-        f"that puts VaR and ES in the units of the P&L, perhaps --scale "
-        f"{10.0 ** -round(math.log10(ratio)):g}; --scale 1 tests them as they are."
+        f"{size} than the P&L suggests. Either the model is that far off, or the two are in "
+        "different units, and the numbers cannot tell which: check their source. If the units "
+        "are the same, give --scale 1. If not, give the factor that puts VaR and ES in the units "
+        f"of the P&L, perhaps --scale {10.0 ** -round(math.log10(ratio)):g}; a wrong factor would "
+        "hide a bad model."
     )
 
 

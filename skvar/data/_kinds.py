@@ -1,15 +1,19 @@
 """Whether a series is prices, returns, percent returns or P&L."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import PurePath
 
 import numpy as np
 import pandas as pd
 
 from skvar.core._exceptions import warn_of_data
 from skvar.core._typing import Floats
-from skvar.data._columns import TableSeries
+from skvar.data._columns import SeriesCatalogue, TableSeries
 from skvar.data._quality import outliers
+from skvar.data.table._grid import spread
 from skvar.data.table._numbers import CURRENCY
 from skvar.data.table._words import says_percent
 
@@ -23,6 +27,17 @@ KINDS = {
 MONEY = ("pnl", "diff")
 
 _MIN_ROWS = 20  # rows, to tell how a series moves
+_NEIGHBOURS = 15  # as many as are read to judge a column by
+# A daily deviation above this is a wild asset in fractions, or a calm one in percent.
+_WILD = 0.03
+# A series this many times as wide as those beside it may be in other units.
+_OTHER_UNITS = 10
+_YIELD = re.compile(
+    r"""(?<![a-z])(yields?|yld|ytm|t\W?bills?|[a-z]{1,3}ibor|sofr|sonia|estr|eonia|fed\W?funds|dff
+    |(dgs|dtb|dfii|tb|gs|usgg|gdbr)\d+[a-z]*|interest|spread|taux|zins\w*|rentowność
+    |\d+\W?(y|yrs?|years?|m|mo|months?|w|wk|weeks?))(?![a-z])|(?<!exchange.)(?<!fx.)\brate""",
+    re.VERBOSE | re.IGNORECASE,
+)
 _MILLIONS = re.compile(
     rf"(?<![A-Za-z])({CURRENCY} ?('?000s?|k|mm?|mn|mio|mln|thousands?|millions?)|[kmT]{CURRENCY})"
     r"(?![A-Za-z])"
@@ -32,13 +47,10 @@ _LOG = re.compile(r"(?<![a-z])(log|ln)\W?_?(ret|rend)", re.I)
 _LOSS = re.compile(r"(daily\W?)?(loss(es)?|verlust|pertes?)(\W*\(.*\))?", re.I)
 
 
-def kinds_of(chosen: Mapping[str, TableSeries], frame: pd.DataFrame) -> dict[str, str | None]:
-    """The kind of each series, by its header, its signs and its size; None if it is unclear."""
-    columns = zip(frame.columns, frame.to_numpy().T, strict=True)
-    return {name: _kind_of(chosen[name], values[~np.isnan(values)]) for name, values in columns}
-
-
 def _kind_of(series: TableSeries, values: Floats) -> str | None:
+    """The kind of one series, by its header, its signs and its size; None if it is unclear."""
+    if series.scale is not None:
+        return "percent" if series.scale == 100 else "returns"
     named = series.field in ("return", "change")
     if series.field == "pnl":
         return None if _moves_like_level(values) else "pnl"
@@ -53,7 +65,9 @@ def _kind_of(series: TableSeries, values: Floats) -> str | None:
         # An index of total return is a level. A running total that starts at zero is not.
         return "prices" if not named or values.min() > 1 else None
     if series.has_percent or says_percent(series.column):
-        return "percent"
+        # A cell that is formatted as a percentage holds a fraction.
+        formatted = series.table.hides_percent and not series.has_percent and values.std() < _WILD
+        return "returns" if formatted else "percent"
     if series.field == "change" or _BASIS_POINTS.search(series.column) or _are_gross(values):
         return None
     if any(re.search(CURRENCY, cell) for cell in series.table.sample(series.column)):
@@ -72,48 +86,179 @@ def _are_gross(values: Floats) -> bool:
     return bool(scattered and abs(values.mean() - 1) < values.std() / 2 < 0.1)
 
 
-def _by_size(values: Floats, named: bool) -> str | None:
+def _deviation(values: Floats) -> float:
     # One mistyped cell must not turn fractions into percent, which would shrink VaR a hundredfold.
-    spread, worst = values[~outliers(values, 10)].std(), values.min()
-    if spread > 50 or worst <= -100:
-        return "pnl" if spread > 10 and not named else None
-    if spread < (0.1 if named else 0.06):
+    return float(values[~outliers(values, 10)].std())
+
+
+def _by_size(values: Floats, named: bool) -> str | None:
+    deviation, worst = _deviation(values), values.min()
+    if deviation > 50 or worst <= -100:
+        return "pnl" if deviation > 10 and not named else None
+    if deviation < (0.1 if named else 0.06):
         return "returns" if worst > -1 else None
-    if spread < (50 if named else 10) and (spread > 0.3 or worst < -1):
+    if deviation < (50 if named else 10) and (deviation > 0.3 or worst < -1):
         return "percent"
     return None
 
 
-def detect_kind(chosen: Mapping[str, TableSeries], frame: pd.DataFrame) -> str:
-    """The one kind of all the chosen series of a file."""
-    name = next(iter(chosen.values())).table.name
-    kinds = kinds_of(chosen, frame)
-    clear = {kind: label for label, kind in kinds.items() if kind is not None}
-    # Among returns, a small series that is never negative is the risk-free rate.
-    levels = frame[[label for label, kind in kinds.items() if kind == "prices"]]
-    if len(clear) > 1 and "prices" in clear:
-        ceiling = 3 * frame.drop(columns=levels.columns).std().max()
-        if levels.abs().max(axis=None) < min(ceiling, 2) and "pnl" not in clear:
-            del clear["prices"]
-    if len(clear) > 1:
-        found = ", ".join(f"{label!r} looks like {KINDS[kind]}" for kind, label in clear.items())
-        raise ValueError(f"{name}: {found}. Choose with --column (column=), or set --kind (kind=).")
-    # A series takes the kind of the others only if nothing but its size was unclear.
-    for label in (label for label, kind in kinds.items() if kind is None):
-        values = frame[label].dropna().to_numpy()
-        cause = _other_than_size(chosen[label], values)
-        if cause or not clear or "prices" in clear:
-            cause = cause or (
+class FileKinds:
+    """The kinds of the chosen series of one file, each judged with the assets beside it.
+
+    Attributes
+    ----------
+    kinds : dict
+        By the series' name; None where it is unclear.
+    """
+
+    def __init__(
+        self, chosen: Mapping[str, TableSeries], frame: pd.DataFrame, catalogue: SeriesCatalogue
+    ) -> None:
+        self._chosen, self._file = chosen, next(iter(chosen.values())).table.name
+        columns = zip(chosen, frame[list(chosen)].to_numpy().T, strict=True)
+        self._values = {name: values[~np.isnan(values)] for name, values in columns}
+        self._days = _days_a_row(frame.index)
+        self.kinds = {name: _kind_of(chosen[name], self._values[name]) for name in chosen}
+        self._usual, self._usual_deviation = self._among_neighbours(catalogue)
+        for name in chosen if self._usual else ():
+            if self._follows_neighbours(name):
+                self.kinds[name] = self._usual
+
+    def _among_neighbours(self, catalogue: SeriesCatalogue) -> tuple[str | None, float]:
+        """The kind of return that most of the file's assets have, and their usual deviation."""
+        first = next(iter(self._chosen.values()))
+        is_level = all(self.kinds[n] == "prices" and v[-1] > 25 for n, v in self._values.items())
+        if is_level or first.field in ("adjusted", "close", "price"):
+            return None, 0.0
+        others = catalogue.neighbours(first)
+        assets = [first, *(others[at] for at in spread(len(others), _NEIGHBOURS))]
+        found = []
+        for series in assets if others else ():
+            with suppress(ValueError):  # A fault in a column that is not used does no harm.
+                values = series.values()
+                if len(values := values[~np.isnan(values) & (values != -99.99)]):
+                    found.append((_kind_of(series, values), values))
+        votes = Counter(kind for kind, _ in found if kind not in (None, "prices"))
+        (kind, count), *rivals = votes.most_common() or [(None, 0)]
+        if 2 * count < sum(kind == "prices" for kind, _ in found) or count in dict(rivals).values():
+            return None, 0.0
+        deviations = [_deviation(values) for own, values in found if own == kind and kind]
+        return kind, float(np.median(deviations or [0]))
+
+    def _follows_neighbours(self, name: str) -> bool:
+        series, values, kind = self._chosen[name], self._values[name], self.kinds[name]
+        if kind == "prices":
+            # Among returns, a small series that is never negative is the risk-free rate.
+            is_small = max(2 * np.median(values), values.max() / 2) < 2 * self._usual_deviation
+            return is_small and self._usual != "pnl"
+        if kind is None:
+            return _other_than_size(series, values) is None
+        return self._usual == "percent" and self._is_wild(name)
+
+    def _is_wild(self, name: str) -> bool:
+        """Whether only its size says that a series is in fractions, and says so weakly."""
+        by_size = self.kinds[name] == "returns" and self._chosen[name].scale is None
+        return by_size and _deviation(self._values[name]) > _WILD * np.sqrt(self._days)
+
+    def single(self) -> str:
+        """The one kind of all the series; an error if there is none."""
+        clear = {kind: name for name, kind in reversed(self.kinds.items()) if kind is not None}
+        if len(clear) > 1:
+            found = ", ".join(f"{name!r} looks like {KINDS[kind]}" for kind, name in clear.items())
+            raise ValueError(
+                f"{self._file}: {found}. Choose with --column (column=). If they are all of one "
+                "kind, set --kind (kind=)."
+            )
+        for name in (name for name, kind in self.kinds.items() if kind is None):
+            values = self._values[name]
+            cause = _other_than_size(self._chosen[name], values) or (
                 f"(standard deviation {values.std():.3g}, lowest {values.min():.3g}) may be "
                 "returns, percent returns or P&L. Set --kind (kind=) to returns, percent or pnl."
             )
-            raise ValueError(f"{name}: {label!r} {cause}")
-    kind, label = next(iter(clear.items()))
-    if warning := _kind_warning(
-        kind, chosen[label], frame[label].dropna().to_numpy(), frame.std().max()
-    ):
-        warn_of_data(f"{name}: {label!r} {warning}")
-    return kind
+            raise ValueError(f"{self._file}: {name!r} {cause}")
+        self.warn()
+        return next(iter(clear))
+
+    def warn(self) -> None:
+        """Warn once of each reason to doubt a kind, naming the first series that has it."""
+        reasons = {self._warning(name): name for name in reversed(self.kinds)}
+        for reason, name in reasons.items():
+            if reason:
+                warn_of_data(f"{self._file}: {name!r} {reason}")
+
+    def _warning(self, name: str) -> str | None:
+        series, values, kind = self._chosen[name], self._values[name], self.kinds[name]
+        if kind == "prices":
+            return _price_warning(series, values)
+        if _LOSS.fullmatch(series.column):
+            return "is read with losses negative. If yours are positive, reverse the signs."
+        if kind == "pnl" or series.has_percent:
+            return None
+        if _LOG.search(series.column):
+            return "holds log returns, which are used as they are: VaR and ES are log losses too."
+        if series.scale is not None:
+            return None
+        if kind == "returns" and says_percent(series.column):
+            return (
+                "is read as cells that are formatted as percentages, in which 0.01 shows as 1%. "
+                "If 0.01 means 0.01%, set --kind percent (kind=)."
+            )
+        if kind == "percent":
+            return self._percent_warning(series, values)
+        if self._usual == "returns" and _deviation(values) > _OTHER_UNITS * self._usual_deviation:
+            return (
+                f"is read as fractions, like the series beside it, but is over {_OTHER_UNITS} "
+                "times as large. If it is in percent, divide it by 100."
+            )
+        if self._usual == "percent":
+            return (
+                "is read as fractions, but the series beside it look like percent. Set --kind "
+                "(kind=) to percent if it is too, or else to returns."
+            )
+        backed = self._usual == "returns" and self._usual_deviation < _WILD * np.sqrt(self._days)
+        if self._is_wild(name) and not backed:
+            return (
+                "is read as fractions, but its size would also fit a calm series in percent. If "
+                "0.05 means 5%, confirm that with --kind returns (kind=); if it means 0.05%, set "
+                "--kind percent."
+            )
+        return None
+
+    def _percent_warning(self, series: TableSeries, values: Floats) -> str | None:
+        if max(values.std(), self._usual_deviation) < 0.05:
+            return (
+                "is read as percent, as its name says, but is as small as fractions are. "
+                "If 0.01 means 1%, set --kind returns (kind=)."
+            )
+        if series.field != "return" and not says_percent(series.column):
+            return (
+                "is read as percent returns by its size alone. Confirm that with --kind percent "
+                "(kind=); for amounts of money, set --kind pnl."
+            )
+        return None
+
+
+def _days_a_row(index: pd.Index) -> float:
+    """The trading days that a row spans; 1 if the rows are daily, shorter or without dates."""
+    if not isinstance(index, pd.DatetimeIndex) or len(index) < 2:
+        return 1.0
+    return max(
+        1.0, 5 / 7 * float(np.median(np.diff(index[:100].to_numpy())) / np.timedelta64(1, "D"))
+    )
+
+
+def _price_warning(series: TableSeries, values: Floats) -> str | None:
+    if _are_gross(values):
+        return "is read as prices, but looks like one plus a return. If it is, subtract 1."
+    names = f"{series.column} {series.asset}".replace("_", " ")
+    in_title = not series.asset and re.search("(?i)yield", PurePath(series.table.name).name)
+    is_rate = _YIELD.search(names) or in_title or says_percent(series.column)
+    if (is_rate and np.median(values) < 25) or series.has_percent:
+        return (
+            "is read as prices, but looks like a yield or a rate. For the risk of its changes, in "
+            "its own units, set --kind diff (kind=). If it is a price, set --kind prices."
+        )
+    return None
 
 
 def _other_than_size(series: TableSeries, values: Floats) -> str | None:
@@ -127,27 +272,4 @@ def _other_than_size(series: TableSeries, values: Floats) -> str | None:
         return "looks like one plus a return. Subtract 1, or set --kind (kind=) if it is not."
     if _BASIS_POINTS.search(series.column):
         return "is in basis points. Set --kind pnl (kind=) for results in basis points too."
-    return None
-
-
-def _kind_warning(kind: str, series: TableSeries, values: Floats, widest: float) -> str | None:
-    """A warning if the kind is not certain. `widest` is the file's largest standard deviation."""
-    if kind == "prices":
-        gross = "is read as prices, but looks like one plus a return. If it is, subtract 1."
-        return gross if _are_gross(values) else None
-    if _LOSS.fullmatch(series.column):
-        return "is read with losses negative. If yours are positive, reverse the signs."
-    if kind == "percent" and not series.has_percent:
-        if widest < 0.05:
-            return (
-                "is read as percent, as its name says, but is as small as fractions are. "
-                "If 0.01 means 1%, set --kind returns (kind=)."
-            )
-        if series.field != "return" and not says_percent(series.column):
-            return (
-                "is read as percent returns by its size alone. Confirm that with --kind percent "
-                "(kind=); for amounts of money, set --kind pnl."
-            )
-    if _LOG.search(series.column):
-        return "holds log returns, which are used as they are: VaR and ES are log losses too."
     return None

@@ -1,4 +1,4 @@
-"""Warn of stale values, gaps, splits and typos. Nothing here changes a value."""
+"""Warn of stale values, gaps, splits and typos, and find the numbers that stand for no value."""
 
 from collections.abc import Container
 
@@ -49,6 +49,40 @@ def warn_of_bad_data(frame: pd.DataFrame, *, prices: Container[str]) -> None:
         warn_of_data(f"{fault}: {shown}{more}. Used as it is.", stacklevel=3)
 
 
+def without_placeholders(frame: pd.DataFrame, *, prices: Container[str]) -> pd.DataFrame:
+    """Put NaN, with a warning, where a vendor wrote a number for a day without a value."""
+    values = frame.to_numpy()
+    marks = np.array([0 if name in prices else -99.99 for name in frame.columns])
+    marked = values == marks
+    for column in np.flatnonzero(marked.any(axis=0)):
+        rest = values[~marked[:, column], column]
+        rest = rest[~np.isnan(rest)]
+        if not len(rest):
+            marked[:, column] = False
+        elif marks[column]:  # A P&L can be -99.99. A return in percent cannot.
+            marked[:, column] &= np.median(abs(rest)) < 20
+        else:
+            marked[:, column] &= rest.min() > 0 and _is_far_from_zero(values[:, column])
+    if not marked.any():
+        return frame
+    row, column = np.argwhere(marked)[0]
+    more = f", as are {marked.sum() - 1:,} more such cells" if marked.sum() > 1 else ""
+    warn_of_data(
+        f"A mark for a missing value: {frame.columns[column]!r} is {marks[column]:g} on "
+        f"{row_label(frame.index[row])}. It is left out{more}.",
+        stacklevel=3,
+    )
+    return frame.mask(marked)
+
+
+def _is_far_from_zero(prices: Floats) -> bool:
+    """Whether zeros come out of the blue. A rate gets to zero in steps of its usual size."""
+    prices = prices[~np.isnan(prices)]
+    steps, at_zero = abs(np.diff(prices)), prices == 0
+    usual = steps[~at_zero[1:] & ~at_zero[:-1] & (steps > 0)]
+    return bool(len(usual) and steps[np.diff(at_zero)].min() > 5 * np.median(usual))
+
+
 def _stale_runs(values: Floats) -> list[_Fault]:
     same = values[1:] == values[:-1]
     if b"\1" * (STALE_ROWS - 1) not in same.tobytes():
@@ -88,8 +122,8 @@ def outliers(returns: Floats, factor: float) -> Bools:
 
 
 def _far_out(returns: Floats) -> list[_Fault]:
-    """Returns larger than in any crash, and those such as -99.99 that stand for no value."""
-    marked = np.isin(returns, (-99.99, -999, -9999))
+    """Returns larger than in any crash, and those such as -999 that stand for no value."""
+    marked = np.isin(returns, (-999, -9999))
     if marked.all() or abs(returns[~marked]).max() > 99:
         marked[:] = False
     rows = np.flatnonzero(marked | outliers(returns, 50))

@@ -15,8 +15,9 @@ from skvar.data._bars import with_bars
 from skvar.data._columns import SeriesCatalogue, TableSeries, as_names, as_sources
 from skvar.data._exog import as_of, exog_in_file, latest_start, own_exog
 from skvar.data._fill import filled_returns, rows_before_listing
-from skvar.data._kinds import KINDS, MONEY, detect_kind, kinds_of
-from skvar.data._quality import warn_of_bad_data
+from skvar.data._headings import is_cash
+from skvar.data._kinds import KINDS, MONEY, FileKinds
+from skvar.data._quality import warn_of_bad_data, without_placeholders
 from skvar.data._sample import sample_file
 from skvar.data._weights import read_weights
 from skvar.data.table._options import ReadOptions
@@ -65,7 +66,7 @@ def read_prices(
     Parameters
     ----------
     path : path, open file, or a list of them
-        CSV, TSV, xlsx or Parquet, perhaps compressed; wide or long. "-" is standard input.
+        CSV, TSV, a workbook or Parquet, perhaps compressed; wide or long. "-" is standard input.
     column : str or list of str, optional
         The assets to read, or the field, such as "Open". By default every asset, and of each its
         adjusted close, or else its close.
@@ -83,7 +84,7 @@ def read_prices(
     -----
     DataWarning
         Of rows without a price, stale runs, long gaps, jumps like a split, and values that are
-        no prices. Nothing is repaired.
+        no prices. A price of 0 among prices far from it is taken for a missing one.
 
     See Also
     --------
@@ -102,18 +103,23 @@ def read_prices(
     catalogue = SeriesCatalogue(as_sources(path), options)
     chosen = catalogue.label(catalogue.choose(as_names(column)))
     frame, chosen = _with_values(read_series(chosen), chosen)
+    files = [FileKinds(own, frame, catalogue) for own in _by_file(chosen)]
+    kinds = {name: kind for file in files for name, kind in file.kinds.items()}
+    frame = without_placeholders(frame, prices=[n for n in kinds if kinds[n] == "prices"])
     empty = frame.isna().all(axis=1).to_numpy()
     missing = _missing_rows(frame.index[empty])
     if missing:
         warn_of_data(f"{_origin(chosen)}: left out {missing[0]}.")
         frame = frame[~empty]
-    kinds = kinds_of(chosen, frame)
+    _warn_of_raw_prices(chosen, catalogue)
     if others := [name for name, kind in kinds.items() if kind != "prices"]:
         what = KINDS.get(kinds[others[0]] or "", "returns or P&L")
         warn_of_data(
             f"{_listed(map(repr, others))} in {chosen[others[0]].table.name}: these look like "
             f"{what}, not prices, and are given as written. Use skvar.data.read_returns."
         )
+    for file in () if others else files:
+        file.warn()
     warn_of_bad_data(frame, prices=kinds.keys() - others)
     dropped = missing + _left_out(chosen, all_asked=column is None)
     kind = "values as written" if others else "prices"
@@ -167,6 +173,8 @@ def read_bars(
             f"{_origin(chosen)}: this is not a close with a high and a low beside it. "
             "skvar.read_prices reads prices alone."
         )
+    bars = bars.loc[without_placeholders(frame, prices=frame.columns).dropna().index]
+    _warn_of_raw_prices(chosen, catalogue)
     if missing := _missing_rows(frame.index.difference(bars.index)):
         warn_of_data(f"{_origin(chosen)}: left out {missing[0]}.")
     warn_of_bad_data(frame.loc[bars.index], prices=frame.columns)
@@ -254,6 +262,9 @@ def load_returns(
     reader = _Reader(sources, columns, kind, exog, options, bars)
     given = read_weights(weights, options)
     if isinstance(given, pd.Series):
+        # Cash earns no return, so it needs no prices. The other weights stay as they are.
+        cash = [name for name in given.index if is_cash(name) and not reader.offers(name)]
+        given = given.drop(cash) if len(cash) < len(given) else given
         chosen, given = reader.held(given.index), given.to_numpy()
     else:
         chosen = reader.assets()
@@ -300,7 +311,7 @@ class _Reader:
         self.kind = kind if kind is None else check_choice(kind, "kind", tuple(KINDS))
         self.columns, exog = as_names(columns), as_names(exog)
         if sources:
-            self.catalogue = SeriesCatalogue(as_sources(sources), options)
+            self.catalogue = SeriesCatalogue(as_sources(sources), options, kind)
         else:
             self.catalogue = SeriesCatalogue([sample_file(exog)], None)
         self.own_exog: list[TableSeries] = []
@@ -317,6 +328,10 @@ class _Reader:
         if not any(self.catalogue.main_of(name) for name in self.columns):
             chosen = [series for series in chosen if series not in self.own_exog] or chosen
         return self.catalogue.label(chosen)
+
+    def offers(self, name: str) -> bool:
+        """Whether the files have an asset of this name."""
+        return self.catalogue.main_of(name) is not None
 
     def held(self, names: pd.Index) -> dict[str, TableSeries]:
         """The series that the weights name, in their order."""
@@ -347,6 +362,7 @@ class _Reader:
             raise ValueError(f"There are no values for {_listed(chosen.keys() - kept.keys())}.")
         kinds = self._kinds(kept, frame)
         priced = kinds.index[kinds.isin(("prices", "diff"))]
+        frame = without_placeholders(frame, prices=priced)
         shared = shared_rows(frame, 2 if len(priced) else 1)
         earlier, latest = rows_before_listing(frame, shared), frame.notna().idxmax().idxmax()
         if is_filled := fill and len(earlier) > 0:
@@ -397,9 +413,8 @@ class _Reader:
     def _kinds(self, chosen: dict[str, TableSeries], frame: pd.DataFrame) -> pd.Series:
         """The kind of each series, which is the same throughout a file."""
         kinds = {}
-        for table in dict.fromkeys(series.table for series in chosen.values()):
-            own = {name: series for name, series in chosen.items() if series.table is table}
-            kind = self.kind or detect_kind(own, frame[list(own)])
+        for own in _by_file(chosen):
+            kind = self.kind or FileKinds(own, frame, self.catalogue).single()
             for name, series in own.items():
                 signed = kind == "returns" and series.has_percent
                 kinds[name] = "percent" if signed else kind
@@ -419,6 +434,22 @@ class _Reader:
                     name = asset if series.main else f"{asset} {series.column}"
                 columns += _each_series({name: series})
         return as_of(columns, index) if columns else None
+
+
+def _by_file(chosen: dict[str, TableSeries]) -> list[dict[str, TableSeries]]:
+    tables = dict.fromkeys(series.table for series in chosen.values())
+    return [{name: s for name, s in chosen.items() if s.table is table} for table in tables]
+
+
+def _warn_of_raw_prices(chosen: dict[str, TableSeries], catalogue: SeriesCatalogue) -> None:
+    assets = {(series.table, series.asset) for series in chosen.values() if series.main}
+    for series in catalogue.offered:
+        if series.better and (series.table, series.asset) in assets:
+            warn_of_data(
+                f"{series.table.name}: the prices seem not to allow for splits or dividends, as "
+                f"{series.column!r} does. skvar.data.read_returns reads that column."
+            )
+            return
 
 
 def _each_series(chosen: dict[str, TableSeries]) -> list[pd.Series]:

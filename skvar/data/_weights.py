@@ -3,7 +3,7 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,14 +12,24 @@ import pyarrow as pa
 
 from skvar.core._checks import check_sample
 from skvar.core._exceptions import warn_of_data
-from skvar.core._typing import Floats
-from skvar.data._headings import TICKER, UNITS, WEIGHT, read_financial_table
-from skvar.data.table._numbers import Notation, looks_like_number, parse_numbers
+from skvar.core._typing import Bools, Floats
+from skvar.data._headings import (
+    FIELD_OF,
+    SHARE,
+    TICKER,
+    UNITS,
+    VALUE,
+    WEIGHT,
+    is_cash,
+    read_financial_table,
+)
+from skvar.data.table._numbers import CURRENCY_CODES, Notation, looks_like_number, parse_numbers
 from skvar.data.table._options import ReadOptions
 from skvar.data.table._table import Table
 from skvar.data.table._words import normalise, says_percent
 
 EQUAL = "equal"
+_MOST_LEVERAGE = 10
 
 # A name may hold "=", as in EURUSD=X, and a weight a decimal comma.
 _PAIR = re.compile(r"\s*(.+?)\s*=\s*([-+−(]?[\d.,][^=,;]*(?:,\d+\s*%?)?)\s*(?:[,;]|$)")
@@ -74,26 +84,82 @@ def _from_table(table: Table) -> pd.Series | Floats:
     columns = [column for column in table.columns if column != table.date_column]
     numeric = [column for column in columns if table.is_numeric(column)]
     words = [column for column in columns if column not in numeric and table.sample(column)]
-    named = [column for column in numeric if normalise(column).removesuffix("pct") in WEIGHT]
-    if len(table) == 1 and table.has_header and not named and (len(numeric) > 1 or not words):
+    known = _headed(numeric, WEIGHT) or (words and _headed(numeric, SHARE | VALUE | UNITS))
+    if len(table) == 1 and table.has_header and not known and (len(numeric) > 1 or not words):
         return _named(numeric, [table.numbers(column, required=True)[0] for column in numeric])
     keys = [column for column in columns if normalise(column) in TICKER] + words
-    values = named or [c for c in numeric if c not in keys and c not in table.date_columns.labels]
-    if len(values) != 1:
-        raise ValueError(
-            f"{table.name} needs a column of assets and one named 'weight'; "
-            f"it has {table.columns[:20]}."
-        )
-    if normalise(values[0]) in UNITS:
-        warn_of_data(
-            f"{table.name}: {values[0]!r} is used as weights, which suits --kind diff only. For "
-            "returns, give each asset's share of the portfolio's value."
-        )
-    weights = table.numbers(values[0], required=True)
-    if says_percent(values[0]) and not table.has_percent(values[0]):
-        weights = weights / 100
+    numeric = [c for c in numeric if c not in keys and c not in table.date_columns.labels]
     if not keys:
-        return weights
+        return _weights(table, numeric, np.zeros(len(table), bool))[0]
     # Of "name" and "ticker", the shorter texts are what price files are headed with.
     key = min(keys, key=lambda c: (normalise(c) not in TICKER, np.mean([*map(len, table.text(c))])))
-    return _named(table.text(key), weights)
+    names = table.text(table.find(table.options.asset_column or key) or key)
+    weights, by_value = _weights(table, numeric, np.array([is_cash(name) for name in names]))
+    if by_value:  # One asset may be held in several accounts, or bought in several lots.
+        return pd.Series(weights).groupby(np.array(names), sort=False).sum()
+    return _named(names, weights)
+
+
+def _headed(columns: list[str], words: Container[str]) -> list[str]:
+    """The columns with one of these headings, whatever unit or note follows it."""
+    bare = (re.sub(rf"\(.*\)|\b({CURRENCY_CODES})\b", "", column) for column in columns)
+    keys = (normalise(heading).removesuffix("pct") for heading in bare)
+    return [column for column, key in zip(columns, keys, strict=True) if key in words]
+
+
+def _weights(table: Table, numeric: list[str], cash: Bools) -> tuple[Floats, bool]:
+    """Each row's weight, and whether it comes from amounts of money."""
+
+    def numbers(column: str) -> Floats:
+        values = table.numbers(column)
+        if (np.isnan(values) & ~cash).any():
+            row = int((np.isnan(values) & ~cash).argmax())
+            raise ValueError(f"{table.where(row)}, column {column!r}: the value is missing.")
+        return np.nan_to_num(values)
+
+    def shares(column: str) -> Floats:
+        values = numbers(column)
+        in_percent = says_percent(column) and not table.has_percent(column)
+        # Cells that a workbook shows as percentages are fractions already.
+        return values / 100 if in_percent and not 0.9 < values.sum() < 1.01 else values
+
+    stated = table.options.weight_column
+    numeric = [table.require(stated)] if stated else numeric
+    weight, share, value, units = (_headed(numeric, w) for w in (WEIGHT, SHARE, VALUE, UNITS))
+    price = [c for c in numeric if FIELD_OF.get(normalise(c)) in ("price", "close")]
+    if len(weight) == 1:
+        return shares(weight[0]), False
+    # Over several accounts, the percentages of each add up to 100.
+    if len(share) == 1:
+        given = table.numbers(share[0])
+        total = np.nansum(given) / (1 if table.has_percent(share[0]) else 100)
+        if not value or (total < 1.05 and not np.isnan(given[~cash]).any()):
+            return shares(share[0]), False
+    if not weight and (value or len(units) == len(price) == 1):
+        best = min(value, key=lambda column: normalise(column) == "amount", default=None)
+        amounts = numbers(best) if best else numbers(units[0]) * numbers(price[0])
+        if len(numeric) > 1 or abs(amounts).sum() > _MOST_LEVERAGE:
+            return _shares_of_total(amounts, table.name), True
+    if len(numeric) != 1:
+        raise ValueError(
+            f"{table.name} needs a column of assets, and one of weights or market values; it has "
+            f"{table.columns[:20]}. Name that column with --weight-column (weight_column=)."
+        )
+    if units:
+        warn_of_data(
+            f"{table.name}: {units[0]!r} is used as weights, which suits --kind diff only. For "
+            "returns, give each asset's share of the portfolio's value."
+        )
+    elif stated and abs(shares(numeric[0])).sum() > _MOST_LEVERAGE:
+        return _shares_of_total(numbers(numeric[0]), table.name), True
+    return shares(numeric[0]), False
+
+
+def _shares_of_total(amounts: Floats, name: str) -> Floats:
+    total = amounts.sum()
+    if _MOST_LEVERAGE * total <= abs(amounts).sum():
+        raise ValueError(
+            f"{name}: the positions add up to {total:,.2f}, too little to take weights from. Add "
+            "a row for the cash, or measure them in money with `skvar portfolio`."
+        )
+    return amounts / total

@@ -3,6 +3,7 @@
 import os
 import re
 import tomllib
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import fields
 from pathlib import Path
@@ -79,10 +80,13 @@ class Data(_Section):
     encoding: str | None = None
     sheet: str | None = None
     timezone: str | None = None
+    table: int | None = None
+    asset_column: str | None = None
+    weight_column: str | None = None
 
     @property
     def options(self) -> ReadOptions:
-        return ReadOptions(**{f.name: getattr(self, f.name) for f in fields(ReadOptions)})
+        return ReadOptions(**{f.name: vars(self).get(f.name) for f in fields(ReadOptions)})
 
 
 class Splits(_Section):
@@ -174,6 +178,8 @@ class Study(_Section):
     @field_validator("name")
     @classmethod
     def _registrable(cls, name: str | None) -> str | None:
+        # macOS writes an accent as a character of its own.
+        name = name and unicodedata.normalize("NFC", name)
         if name is not None and not re.fullmatch(r"\w([\w .+&-]{0,98}\w)?", name):
             raise ValueError(
                 "use up to 100 letters, digits, spaces and _ . + & -, with a letter or digit "
@@ -251,10 +257,13 @@ def read_study(path: str | os.PathLike[str], **overrides: Any) -> Study:
     try:
         utf16 = raw.startswith((b"\xff\xfe", b"\xfe\xff"))
         written = tomllib.loads(raw.decode("utf-16" if utf16 else "utf-8-sig"))
+        repr(written)  # Dotted keys nest without limit; this fails on them here, not later.
         study = Study(**written)
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise ValueError(f"{path}: line {line} is not UTF-8 text. Save it as UTF-8.") from None
+    except RecursionError:
+        raise ValueError(f"{path}: its lists or tables are nested too deeply.") from None
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
     settings = study.model_dump(exclude_unset=True)

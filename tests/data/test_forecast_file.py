@@ -51,3 +51,18 @@ def test_keywords_name_scale_and_shift_the_columns():
 def test_a_bad_keyword_is_named(name, value):
     with pytest.raises(ValueError, match=name):
         read({"pnl": PNL, "VaR": 2326}, **{name: value})
+
+
+@pytest.mark.parametrize(("outcome", "forecast"), [("y_true", "var_05"), ("target", "pred_95")])
+def test_the_headings_of_machine_learning(outcome, forecast):
+    pnl = np.random.default_rng(0).normal(size=200)
+    table = pd.DataFrame({"std": 1.0, outcome: pnl, forecast: 1.645})
+    frame = read_forecasts(io.StringIO(table.to_csv(index=False)))[forecast]
+    np.testing.assert_allclose(frame["realized"], pnl)
+    assert frame.attrs["quantile"] == 0.05
+
+
+def test_a_var_far_too_small_may_be_a_bad_model_before_it_is_other_units():
+    table = pd.DataFrame({"pnl": np.random.default_rng(0).normal(size=200), "VaR 95%": 0.17})
+    with pytest.raises(ValueError, match=r"model is that far off.*--scale 1\..*--scale 10;"):
+        read_forecasts(io.StringIO(table.to_csv(index=False)))

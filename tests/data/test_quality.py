@@ -37,9 +37,10 @@ def test_suspect_data_is_named_and_left_as_it_is(file, prices, warning):
         load_returns([path])
 
 
-def test_placeholder_among_returns_is_questioned(file):
+def test_placeholder_among_returns_is_left_out(file):
     with pytest.warns(DataWarning, match="missing value.*-99.99 on 2005-03-28"):
-        read_returns(file(ret_pct=(100 * RETURNS).mask(RETURNS.index == DAY, -99.99)))
+        loaded = load_returns([file(ret_pct=(100 * RETURNS).mask(RETURNS.index == DAY, -99.99))])
+    assert loaded.returns["ret_pct"].to_dict() == pytest.approx(RETURNS.drop(DAY).to_dict())
 
 
 def test_crash_and_monthly_rows_give_no_warning(file):

@@ -1,6 +1,7 @@
 import pytest
 
 from skvar.core._exceptions import DataWarning
+from skvar.data import ReadOptions
 from skvar.data._read import load_returns
 from tests.data.prices import OTHER, PRICES, B
 
@@ -65,3 +66,37 @@ def test_numbers_of_shares_are_questioned(file, tmp_path):
 def test_asset_without_weight_costs_no_dates(file):
     loaded = load_returns([file(A=PRICES, B=B[80:])], weights="A=1")
     assert loaded.returns.index.equals(PRICES.index[1:])
+
+
+@pytest.mark.parametrize(
+    ("export", "options"),
+    [
+        ('Symbol,Current Value,Percent Of Account\nA,"$6,000",60%\nB,"$3,000",30%', {}),
+        ("Symbol,Qty,% of Acct (% of Account),Gain %\nA,8,60,12\nB,5,30,4", {}),
+        ("Ticker,Qty,Market Value (USD)\nA,8,6000\nB,5,3000\nCash,,1000\nAccount Total,,1e4", {}),
+        ("Symbol,Quantity,Last Price\nA,60,100\nB,60,50\nFUND**,1000,1", {}),
+        ("Symbol,Value,% of Account\nA,2000,100\nA,4000,50\nB,3000,37.5\nUSD Cash,1000,12.5", {}),
+        ("Symbol,Now,Target\nA,0.1,0.6\nB,0.9,0.3", {"weight_column": "Target"}),
+        ("Symbol,Cost,Worth\nA,1,6000\nB,9,3000\nCash,1,1000", {"weight_column": "Worth"}),
+        ("Desk,Line,weight\nx,A,0.6\ny,B,0.3", {"asset_column": "Line"}),
+    ],
+)
+def test_a_brokers_export_serves_as_weights(file, tmp_path, export, options):
+    (tmp_path / "w.csv").write_text(export + "\n")
+    prices = [file(A=PRICES, B=OTHER)]
+    loaded = load_returns(prices, weights=tmp_path / "w.csv", options=ReadOptions(**options))
+    assert loaded.weights.to_dict() == pytest.approx({"A": 0.6, "B": 0.3})
+
+
+@pytest.mark.parametrize(
+    ("export", "cause"),
+    [
+        ("Symbol,Market Value\nA,5000\nB,-5000", "too little to take weights from"),
+        ("Symbol,Market Value\nA,5000\nB,--\nC,10", "line 3.*missing"),
+        ("Symbol,Now,Target\nA,0.1,0.6\nB,0.9,0.3", "--weight-column"),
+    ],
+)
+def test_an_export_without_clear_weights_is_refused(file, tmp_path, export, cause):
+    (tmp_path / "w.csv").write_text(export + "\n")
+    with pytest.raises(ValueError, match=cause):
+        load_returns([file(A=PRICES, B=OTHER)], weights=tmp_path / "w.csv")

@@ -86,3 +86,17 @@ def test_a_study_file_in_a_legacy_encoding_is_told_the_remedy(tmp_path):
     (tmp_path / "study.toml").write_text("trials = 3\n# café au lait", encoding="cp1252")
     with pytest.raises(ValueError, match="line 2 is not UTF-8"):
         read_study(tmp_path / "study.toml")
+
+
+def test_a_name_with_separate_accents_is_the_same_name(tmp_path):
+    (tmp_path / "study.toml").write_text('name = "Cre\u0301dit cafe\u0301"', encoding="utf-8")
+    assert read_study(tmp_path / "study.toml").name == "Cr\xe9dit caf\xe9"
+
+
+@pytest.mark.parametrize(
+    "text", ["models = " + "[" * 5000 + "]" * 5000, "data.weights" + ".a" * 5000 + " = 1"], ids="ab"
+)
+def test_a_file_that_is_nested_too_deeply_is_named(tmp_path, text):
+    (tmp_path / "study.toml").write_text(text)
+    with pytest.raises(ValueError, match="nested too deeply"):
+        read_study(tmp_path / "study.toml")

@@ -9,7 +9,13 @@ import pandas as pd
 from skvar.core._checks import row_label
 from skvar.core._exceptions import warn_of_data
 from skvar.core._typing import Ints
-from skvar.data.table._dates import Timestamps, from_counts, parse_timestamps, split_clock
+from skvar.data.table._dates import (
+    YEAR_MONTH,
+    Timestamps,
+    from_counts,
+    parse_timestamps,
+    split_clock,
+)
 from skvar.data.table._grid import Cell, classify
 from skvar.data.table._numbers import MISSING
 from skvar.data.table._text_table import TextTable
@@ -37,6 +43,9 @@ class DateColumns:
         self._keys = {column: normalise(table.heading(column)) for column in table.columns}
         parts = [self._named(names) for names in (YEAR, MONTH, DAY)]
         self.candidates = [column for column in table.columns if self._holds_dates(column)]
+        # Beside written dates, numbers under a name that says nothing of time are codes.
+        if any(map(self._is_written, self.candidates)):
+            self.candidates = [c for c in self.candidates if self._is_written(c) or self._timed(c)]
         self._parts: list[str] = []
         if parts[0] and parts[1] and set(self.candidates) <= set(parts):
             self._parts = [part for part in parts if part]
@@ -62,16 +71,27 @@ class DateColumns:
         column = self._named(DATE - {"data"})
         return None if column is None or self._counts_rows(column) else column
 
+    def _is_written(self, column: str) -> bool:
+        """Whether a column holds dates that could be nothing else."""
+        sample = self._table.sample(column)[:3]
+        return [classify(cell) for cell in sample].count(Cell.DATE) > len(sample) / 2
+
+    def _timed(self, column: str) -> bool:
+        return self._keys[column] in DATE | TIME | PERIOD or self._keys[column].endswith("date")
+
     def _holds_dates(self, column: str) -> bool:
         key, sample = self._keys[column], self._table.sample(column)
         if not sample:
             return False
-        if [classify(cell) for cell in sample[:3]].count(Cell.DATE) > len(sample[:3]) / 2:
+        if self._is_written(column):
             return key not in self._fields or not sample[0].isdecimal()
-        named = key in DATE | TIME | PERIOD or key.endswith("date")
+        named = self._timed(column)
         likely = key == "t" or (column == self._table.columns[0] and key not in self._fields)
-        if not (named or likely) or from_counts(sample) is None or self._counts_rows(column):
+        if not (named or likely) or self._counts_rows(column):
             return False
+        if from_counts(sample) is None:
+            # Months with something else among them: reading them then fails, and names the line.
+            return 2 * sum(YEAR_MONTH.fullmatch(cell) is not None for cell in sample) > len(sample)
         return named or self._runs_one_way(column)
 
     def _runs_one_way(self, column: str) -> bool:
@@ -165,10 +185,16 @@ def _merge_repeats(frame: pd.DataFrame, lines: Ints, name: str) -> pd.DataFrame:
         row, column = conflicts[0]
         date = low.index[row]
         places = " and ".join(map(str, lines[frame.index == date][:5]))
+        advice = "Delete the wrong row."
+        if len(np.unique(conflicts[:, 0])) > max(1, len(low) / 10):
+            advice = (
+                "So are many others. If the rows belong to several series, name the column that "
+                "tells them apart with --asset-column (asset_column=)."
+            )
         raise ValueError(
             f"{name}, lines {places}: the date {row_label(date)} is duplicated with different "
             f"values of {frame.columns[column]!r}, {low.iat[row, column]:.12g} and "
-            f"{high.iat[row, column]:.12g}. Delete the wrong row."
+            f"{high.iat[row, column]:.12g}. {advice}"
         )
     repeats = frame.index[frame.index.duplicated()]
     warn_of_data(

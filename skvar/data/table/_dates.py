@@ -25,6 +25,10 @@ _TRIPLE = re.compile(r"(\d{1,4})([-/. ]) ?(\d\d?)\2 ?(\d{1,4})(?:\.| ?[rг]\.?)?
 _RUN_TOGETHER = re.compile(r"^(\d\d)(\d\d)(\d\d|\d{4})$")
 _ISO = re.compile(r"(?:1[7-9]|2[01])\d\d-\d\d-\d\d", re.ASCII)
 _EASTERN = re.compile(r"(\d{4}) ?[年년] ?(\d\d?) ?[月월] ?(\d\d?) ?[日일]")
+# Japan's eras, by their initial and by their name, with the year before each one's first.
+_ERAS = {"R": 2018, "令和": 2018, "H": 1988, "平成": 1988, "S": 1925, "昭和": 1925}
+_ERA_YEAR = re.compile(rf"^({'|'.join(_ERAS)}) ?(\d\d?|元)(?=[./-]\d\d?[./-]\d| ?年)")
+YEAR_MONTH = re.compile(r"(1[89]|20)\d\d(0[1-9]|1[0-2])")
 _MONTH_ONLY = re.compile(r"(\d{4})[-/M](\d\d)|(\d\d?)[-/](\d{4})", re.ASCII)
 _WEEKDAY = re.compile(r"^[^\W\d_]{2,12}\.?,? +(?=\d)| +\(?[^\W\d_]{2,12}\)?$")
 _FILLERS = frozenset(("st", "nd", "rd", "th", "er", "de", "del", "of", "r", "г"))
@@ -75,6 +79,7 @@ def _split_date(cell: str) -> _DateParts | None:
     if parts is None:
         return None
     text, seconds, offset = parts
+    text = _ERA_YEAR.sub(lambda era: str(_ERAS[era[1]] + int(era[2].replace("元", "1"))), text)
     day = _in_figures(text) or _with_month_name(text)
     if day is None and (bare := _WEEKDAY.sub("", text)) != text:
         day = _in_figures(bare) if len(re.findall(r"\d+", bare)) == 3 else None
@@ -134,6 +139,10 @@ def parse_timestamps(
             return Timestamps(np.array(cells, "datetime64[us]"), np.full(len(cells), np.nan))
     if (counted := from_counts(cells)) is not None:
         return counted
+    months = [YEAR_MONTH.fullmatch(cell) is not None for cell in cells]
+    if len(cells) > sum(months) > 0.75 * len(cells) and len(cells[months.index(False)]) != 6:
+        row = months.index(False)
+        raise ValueError(f"{where(row)}: {cells[row][:60]!r} is not a month, as the others are.")
     written = []
     for row, cell in enumerate(cells):
         # In a column known to hold dates, 31012024 and 240131 are dates too.
@@ -207,6 +216,10 @@ def _resolve(
             return fitting["ymd"]
         if spans["ymd"] > 2 * year_last or _jumps_between_years(fitting["ymd"]):
             del fitting["ymd"]
+    # The wrong order turns the firsts of the months into twelve days of each January.
+    unevenness = {order: _unevenness(days) for order, days in fitting.items()}
+    if (least := min(unevenness.values())) < 5:
+        fitting = {order: fitting[order] for order in fitting if unevenness[order] < 20 * least}
     first, *others = fitting.values()
     for other in others:
         if (first != other).any():
@@ -217,6 +230,12 @@ def _resolve(
                 f"month. Set --date-order (date_order=) to {' or '.join(fitting)}."
             )
     return first
+
+
+def _unevenness(days: Dates) -> float:
+    """The longest step between dates, over the usual one. Too few dates count as even."""
+    steps = np.diff(np.unique(days)) / _DAY
+    return float(steps.max() / np.median(steps)) if len(steps) >= 5 else 1.0
 
 
 def _jumps_between_years(days: Dates) -> bool:

@@ -1,13 +1,10 @@
-"""Cut delimited text, workbooks and Parquet files into a grid of cells."""
+"""Tell a file's format, and cut delimited text and Parquet into a grid of cells."""
 
 import codecs
 import csv
-import io
 import re
-from collections.abc import Iterable, Iterator
-from decimal import Decimal
+from collections.abc import Iterable
 from itertools import chain
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from skvar.data.table._grid import UNIT_SEPARATOR, Cell, Grid, classify, join_cells, spread
+from skvar.data.table._numbers import THREE_DECIMALS
 from skvar.data.table._options import ReadOptions
 from skvar.data.table._source import (
     Source,
@@ -22,19 +20,15 @@ from skvar.data.table._source import (
     check_bytes,
     check_cells,
     check_lines,
-    choose_part,
     damage_reported,
     read_bytes,
     source_name,
 )
+from skvar.data.table._workbooks import is_xml_workbook, read_workbook
 
 _NO_SEPARATOR = UNIT_SEPARATOR  # Text does not hold it, so splitting at it gives a single column.
 _END = "\0"
 _SEPARATORS = ("\t", ";", "|", ",", " ")
-
-
-# A stored 1.234 is written as 1.2340, so that its point is not read as a thousands separator.
-_THREE_DECIMALS = r"^(-?\d+\.\d\d\d)(%?)$"
 
 
 def read_grid(source: Source, options: ReadOptions, spellings: set[str]) -> Grid:
@@ -43,12 +37,11 @@ def read_grid(source: Source, options: ReadOptions, spellings: set[str]) -> Grid
     content = read_bytes(source, options.sheet)
     if content.startswith(b"PAR1"):
         return _read_parquet(content, options, name)
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise ValueError(f"{name} is an xls or password-protected workbook. Save it as plain xlsx.")
-    if content.startswith(b"PK\x03\x04"):
-        grid = _read_workbook(content, options, name)
-    else:
-        grid = _read_text(as_utf8(content, options.encoding, name, spellings), options, name)
+    is_binary = content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+    if not is_binary:
+        content = as_utf8(content, options.encoding, name, spellings)
+    read = read_workbook if is_binary or is_xml_workbook(content) else _read_text
+    grid = read(content, options, name)
     if _holds_whole_lines(grid):
         return _read_text(grid.content.replace(grid.delimiter.encode(), b""), options, name)
     return grid
@@ -87,7 +80,10 @@ def _checked_text(content: bytes, name: str) -> bytes:
         line = content.count(b"\n", 0, position) + 1
         raise ValueError(f"{name}, line {line}: a NUL character. The file is damaged, or not text.")
     if re.match(rb"\s*<(!doctype|html|\?xml|table)", content, re.IGNORECASE):
-        raise ValueError(f"{name} is a web page or XML, not a table. Did the download fail?")
+        raise ValueError(
+            f"{name} is a web page or XML, not a table. If the download did not fail, "
+            "open it in a spreadsheet and save it as CSV."
+        )
     if re.match(rb'\s*(\[\s*)?\{\s*"', content):
         raise ValueError(f"{name} is JSON. Save it as CSV, xlsx or Parquet.")
     return content
@@ -179,53 +175,6 @@ def _are_rows(spanned: list[str], record: list[str], separator: str) -> bool:
     )
 
 
-def _read_workbook(content: bytes, options: ReadOptions, name: str) -> Grid:
-    """The chosen sheet of an xlsx file, or the only one that holds a table."""
-    from openpyxl import load_workbook
-
-    with damage_reported(name, "workbook"):
-        book = load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-        sheets = {sheet.title: sheet for sheet in book.worksheets}
-        if options.sheet is not None:
-            sheet = sheets[choose_part(list(sheets), options.sheet, name)]
-            return Grid.from_lines(_sheet_rows(sheet, options, name))
-        grids = {
-            title: Grid.from_lines(_sheet_rows(sheet, options, name))
-            for title, sheet in sheets.items()
-            if sheet.sheet_state == "visible"
-        }
-    filled = [title for title, grid in grids.items() if grid.widths.any()]
-    tables = [title for title in filled if _holds_table(grids[title])]
-    return grids[choose_part(tables or filled, None, name)]
-
-
-def _holds_table(grid: Grid) -> bool:
-    rows = grid.filled
-    sample = (grid.row(row) for row in rows[spread(len(rows), 20)])
-    return sum(any(classify(cell).is_value for cell in row) for row in sample) > 1
-
-
-def _sheet_rows(sheet: Any, options: ReadOptions, name: str) -> Iterator[str]:
-    sheet.reset_dimensions()  # Writers often declare a wrong size, which would cut rows off.
-    cells = size = 0
-    for row in sheet.iter_rows():
-        texts = [_cell_text(cell, options.decimal or ".") for cell in row]
-        cells, size = cells + len(texts) + 1, size + sum(map(len, texts))
-        check_cells(cells, name)
-        check_bytes(size, name)
-        yield join_cells(texts)
-
-
-def _cell_text(cell: Any, decimal: str) -> str:
-    value = cell.value
-    if isinstance(value, bool) or not isinstance(value, int | float):
-        return "" if value is None else str(value).removesuffix(" 00:00:00")
-    text = repr(value)
-    if "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or ""):
-        text = f"{Decimal(text).scaleb(2):f}%"
-    return re.sub(_THREE_DECIMALS, r"\g<1>0\2", text).replace(".", decimal)
-
-
 def _read_parquet(content: bytes, options: ReadOptions, name: str) -> Grid:
     """A Parquet file, with a pandas index as its first columns."""
     from pyarrow.parquet import ParquetFile
@@ -258,6 +207,6 @@ def _frame_grid(frame: pd.DataFrame, decimal: str) -> Grid:
 def _column_text(column: pd.Series, decimal: str) -> pa.Array:
     if column.dtype.kind in "iuf" or pd.api.types.infer_dtype(column) == "decimal":
         text = pa.array(column.astype(float) if column.dtype == object else column).cast("string")
-        text = pc.replace_substring_regex(text, _THREE_DECIMALS, r"\10")
+        text = pc.replace_substring_regex(text, THREE_DECIMALS, r"\10")
         return pc.replace_substring(text, ".", decimal).fill_null("")
     return pa.array([join_cells([cell]) for cell in column.astype(str).fillna("")], pa.string())

@@ -50,6 +50,8 @@ class Grid:
         What the file itself has between cells; None unless it is delimited text.
     open_ended : bool
         Whether such a file's last line lacks a line end.
+    hides_percent : bool
+        Whether a cell that the user sees as 5% arrives here as 0.05.
     """
 
     def __init__(self, content: bytes, delimiter: str = UNIT_SEPARATOR) -> None:
@@ -61,7 +63,7 @@ class Grid:
         self._starts = np.append(0, self._ends[:-1] + 1)
         self.lines = np.arange(1, len(self._ends) + 1)
         self.separator: str | None = None
-        self.open_ended = False
+        self.open_ended = self.hides_percent = False
 
     @classmethod
     def from_lines(cls, lines: Iterable[str]) -> "Grid":
@@ -107,6 +109,10 @@ class Grid:
         """The trimmed cells of one row, up to the last that is filled."""
         cells = self.line(row).split(self.delimiter)
         return [cell.strip(PADDING) for cell in cells[: self.widths[row]]]
+
+    def first_bytes(self, rows: Ints) -> np.ndarray:
+        """The first byte of some filled rows."""
+        return self._bytes[self._starts[rows]]
 
     def start_with(self, rows: Ints, prefix: str) -> Bools:
         """Which of some rows start with a text."""

@@ -11,7 +11,7 @@ import numpy as np
 from skvar.core._exceptions import warn_of_data
 from skvar.core._typing import Ints
 from skvar.data.table._grid import Cell, Grid, classify, spread
-from skvar.data.table._numbers import CURRENCY
+from skvar.data.table._numbers import CURRENCY, MISSING
 from skvar.data.table._source import check_cells
 from skvar.data.table._words import DATE, TOTAL, Vocabulary, normalise
 
@@ -42,6 +42,7 @@ class _Profile:
         self._kinds: dict[int, list[Cell]] = {}
         picked = rows[spread(len(rows), 25 if grid.widths.max() < 100 else 7)]
         self.usual = _usual_kinds([self.kinds(row) for row in picked])
+        self._starts_whole = all(re.fullmatch(r"-?\d{1,5}", grid.row(row)[0]) for row in picked)
         self.dates = [column for column, kind in self.usual.items() if kind is Cell.DATE]
         self.numbers = [column for column, kind in self.usual.items() if kind is Cell.NUMBER]
         texts = len(self.usual) - len(self.dates) - len(self.numbers)
@@ -83,8 +84,12 @@ class _Profile:
         (corner, *others), below = self.grid.row(row), self.usual.get(0)
         if normalise(corner) in self.vocabulary.row_labels and (below is not Cell.TEXT or row == 0):
             return True
-        numbered = others == [str(column) for column in range(len(others))]  # as by pandas
-        if row == 0 and not corner and (numbered or below in (Cell.TEXT, Cell.DATE)):
+        if row == 0 and not corner and below in (Cell.TEXT, Cell.DATE):
+            return True
+        if not corner and (_count_up(others) or _count_up(others, 1)):
+            return row == 0 or not any(kind.is_value for kind in self.kinds(row - 1))
+        # Below a real row of 0, 1, ... the first column would go on with whole numbers.
+        if row == 0 and _count_up([corner, *others]) and not self._starts_whole:
             return True
         words = self._count(row, self.numbers + self.dates, Cell.TEXT)
         return words > self.values(row) or (words > 0 and row == 0 and not self.dated)
@@ -93,6 +98,11 @@ class _Profile:
         """Whether a row has labels for most columns. The corner above row labels may be empty."""
         filled = 1 + sum(map(bool, self.grid.row(row)[1:]))
         return self.is_labels(row) and 2 * filled > len(self.usual)
+
+
+def _count_up(cells: list[str], start: int = 0) -> bool:
+    """Whether cells are 0, 1, ..., as pandas heads columns that have no names."""
+    return cells == [str(start + column) for column in range(len(cells))]
 
 
 def _usual_kinds(sample: list[list[Cell]]) -> dict[int, Cell]:
@@ -119,7 +129,7 @@ class Layout:
     skipped: int
 
 
-def find_layout(grid: Grid, name: str, vocabulary: Vocabulary) -> Layout:
+def find_layout(grid: Grid, name: str, vocabulary: Vocabulary, table: int | None) -> Layout:
     """Find the header and the rows of data. An unclear row is kept, so that reading it fails."""
     rows = grid.filled
     if not len(rows):
@@ -128,10 +138,12 @@ def find_layout(grid: Grid, name: str, vocabulary: Vocabulary) -> Layout:
     comments = np.any([grid.start_with(rows, mark) for mark in _COMMENTS], axis=0)
     rows, commented = rows[~comments], rows[comments]
     profile = _Profile(grid, rows, vocabulary)
-    first = _first_data(profile, rows)
-    if first is None:
-        start = f" It starts with {', '.join(grid.row(rows[0]))[:80]!r}." if len(rows) else ""
-        raise ValueError(f"{name} has no rows of data: no line holds numbers.{start}")
+    first = _first_data(profile, rows, name)
+    tables = np.split(rows, _later_tables(profile, rows, first))
+    if len(tables) > 1 or table not in (None, 1):
+        rows = _chosen_table(grid, tables, table, name)
+        profile = _Profile(grid, rows, vocabulary)
+        first = _first_data(profile, rows, name)
     header, first = _header_rows(profile, rows, first)
     if not header and (above := rows[first] - 1) in commented and profile.is_header(above):
         header = [above]
@@ -145,15 +157,67 @@ def find_layout(grid: Grid, name: str, vocabulary: Vocabulary) -> Layout:
         _refuse_overflow(grid, body, room, len(names) or room, name)
     _refuse_cut_off(grid, body, name)
     names += [""] * (int(grid.widths[body].max()) - len(names))
-    return Layout(names, body, len(grid.filled) - len(body) - len(header))
+    return Layout(names, body, len(rows) + len(commented) - len(body) - len(header))
 
 
-def _first_data(profile: _Profile, rows: Ints) -> int | None:
+def _later_tables(profile: _Profile, rows: Ints, first: int) -> list[int]:
+    """The positions at which further tables start, each with its title."""
+    grid = profile.grid
+
+    def is_words(at: int) -> bool:
+        return not any(kind.is_value for kind in profile.kinds(rows[at]))
+
+    # To stay quick, look only at the rows that follow a gap or, unlike the rest, have no figure
+    # in front. Where most rows are like that, they tell nothing.
+    apart = np.diff(rows, prepend=rows[0]) > 1
+    unusual = ~np.isin(grid.first_bytes(rows), np.frombuffer(b"0123456789", np.uint8))
+    marks = [found for found in (apart, unusual) if found[first:].sum() <= _MAX_PREAMBLE]
+    preamble, starts, end = [grid.row(row) for row in rows[:first]], [], first
+    for start in np.flatnonzero(np.any(marks, axis=0)).tolist():
+        if start <= end or not is_words(start):
+            continue
+        end = next((at for at in range(start, len(rows)) if not is_words(at)), len(rows))
+        if end == len(rows):
+            break
+        numbered = profile.kinds(rows[end])[0] is Cell.EMPTY  # a header such as ",1,2,3"
+        words = [grid.row(row) for row in rows[start : end + numbered]]
+        if all(cells in preamble for cells in words):
+            continue  # the same table again, as in downloads that were joined
+        if not (apart[start : end + 1].any() or any(normalise(c) in DATE for c in words[-1])):
+            continue
+        filled = 1 + sum(cell not in MISSING for cell in words[-1][1:])
+        if 2 * filled > grid.widths[rows[end]] and (words[-1] not in preamble or len(words) > 1):
+            starts.append(start)
+    return starts
+
+
+def _chosen_table(grid: Grid, tables: list[Ints], number: int | None, name: str) -> Ints:
+    """The rows of one table: the first, unless the user chose another."""
+    others = "; ".join(
+        f"{count} on line {grid.lines[rows[0]]} ({', '.join(grid.row(rows[0]))[:60]!r})"
+        for count, rows in enumerate(tables[1:11], start=2)
+    )
+    if len(tables) == 1:  # The option holds for all the files of a command.
+        warn_of_data(f"{name} holds one table, which was read although table {number} was chosen.")
+        return tables[0]
+    if number is None:
+        warn_of_data(
+            f"{name} holds {len(tables)} tables, and only the first was read. Choose another with "
+            f"--table (table=): {others}. --table 1 confirms the first."
+        )
+    elif number > len(tables):
+        raise ValueError(f"{name} has no table {number}. After the first come: {others}.")
+    return tables[(number or 1) - 1]
+
+
+def _first_data(profile: _Profile, rows: Ints, name: str) -> int:
     """The position of the first row of data, after any export details that look like data."""
     head = rows[:_MAX_PREAMBLE]
     found = (at for at, row in enumerate(head) if profile.is_data(row))
     if (first := next(found, None)) is None:
-        return None
+        cells = profile.grid.row(rows[0]) if len(rows) else None
+        start = f" It starts with {', '.join(cells)[:80]!r}." if cells else ""
+        raise ValueError(f"{name} has no rows of data: no line holds numbers.{start}")
     before = first
     for at in islice(found, 5):
         if profile.dated and profile.values(rows[before]):
@@ -225,7 +289,9 @@ def _footer_start(profile: _Profile, body: Ints, name: str) -> int:
             break
         end -= 1
     numeric = [row for row in body[end:] if profile.values(row)]
-    if numeric and not (profile.dated and normalise(profile.date_cell(numeric[0])) in TOTAL):
+    label = next(filter(None, grid.row(numeric[0]))) if numeric else ""
+    # Among names, a lone word such as "Total" may be a name too.
+    if numeric and not (normalise(label) in TOTAL and (profile.dated or " " in label)):
         warn_of_data(
             f"{name}, line {grid.lines[numeric[0]]}: left out as a footer, though it holds "
             f"numbers: {', '.join(grid.row(numeric[0]))[:80]!r}."

@@ -42,6 +42,8 @@ _NUMBER = re.compile(
     (?P<after>(?:\ ?(?:[-)%]|{CURRENCY})){{0,3}})""",
     re.VERBOSE,
 )
+# A stored 1.234 is written as 1.2340, so that its point is not read as a thousands separator.
+THREE_DECIMALS = r"^(-?\d+\.\d\d\d)(%?)$"
 _BARE_NUMBER = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 _LOOKALIKES = str.maketrans("−–’‘`", "--'''")
 

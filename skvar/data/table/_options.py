@@ -4,7 +4,7 @@ import codecs
 from dataclasses import dataclass
 from zoneinfo import ZoneInfo
 
-from skvar.core._checks import check_choice
+from skvar.core._checks import check_choice, check_count
 
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
@@ -29,6 +29,12 @@ class ReadOptions:
         The name of the column that dates the rows.
     timezone : str, optional
         The market's zone, such as "Asia/Tokyo", for times that are written in another.
+    table : int, optional
+        Which of the tables that follow one another in a file or sheet, counted from 1.
+    asset_column : str, optional
+        The column that names each row's asset, in a long table or a file of weights.
+    weight_column : str, optional
+        The column of weights or market values, in a file of weights.
 
     Examples
     --------
@@ -43,8 +49,13 @@ class ReadOptions:
     sheet: str | None = None
     date_column: str | None = None
     timezone: str | None = None
+    table: int | None = None
+    asset_column: str | None = None
+    weight_column: str | None = None
 
     def __post_init__(self) -> None:
+        if self.table is not None:
+            check_count(self.table, "table")
         if self.date_order is not None:
             check_choice(self.date_order, "date_order", ("dmy", "mdy", "ymd"))
         if self.decimal is not None:

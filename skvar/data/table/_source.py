@@ -40,6 +40,14 @@ _BYTE_ORDER_MARKS = (
 )
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "gbk", "cp932", "cp949")
 _ENCODING_SAMPLE = 2**18
+# Syllables that are frequent in Korean, and in the names of its companies: a tenth of them all.
+_USUAL_KOREAN = frozenset(
+    "가각간감강개거건게격결경계고공과관광교구국권그금기나날내너넷노농뉴는니닉다단달당대더데도동드등디라락랜"
+    "래량러레렉력로론롯료루룹류률르리린림마만매머메명모목몬무문물미민바반발방배백버베벨변보복본부분브비빌"
+    "사산삼상생서석선설성세셀소손솔수순스시식신실심아안알액약양어업에엔엘역연영예오온외요용우운원월위유율"
+    "은음의이익인일임입자작장재저적전정제젠조종주중증지진짜차채천철체총최출치카칩캐케코콤크키타탈탄태택터"
+    "테텍텔토통투트티파판팜퍼펀페평포폰표품풍프플피하학한합항해행현형호홀화환회효후휴흥"
+)
 
 
 def is_path(source: Source) -> bool:
@@ -85,9 +93,13 @@ def damage_reported(name: str, form: str) -> Iterator[None]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, never about values
             yield
-    except Exception as error:
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # A library in Rust raises no ordinary exception on a panic.
         if isinstance(error, ValueError) and str(error).startswith(f"{name} "):
             raise
+        if type(error).__name__ == "PasswordError":
+            raise ValueError(f"{name} is protected by a password. Save it without one.") from None
         raise ValueError(f"{name} is a damaged or cut-off {form}: {error}") from None
 
 
@@ -160,12 +172,10 @@ def _unpack(content: bytes, member: str | None, name: str) -> bytes | None:
         return None
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         names = archive.namelist()
-        if "[Content_Types].xml" in names:
+        if "[Content_Types].xml" in names or "mimetype" in names:
             # zipfile never yields more than a member declares, so the declared sizes are a bound.
             check_bytes(sum(entry.file_size for entry in archive.infolist()), name)
             return None
-        if "mimetype" in names:
-            raise ValueError(f"{name} is an OpenDocument file. Save it as xlsx or CSV.")
         files = [n for n in names if not re.search(r"/$|(^|/)(\.|__MACOSX|readme|licen)", n, re.I)]
         chosen = choose_part(files, member if len(files) > 1 else None, name)
         check_bytes(archive.getinfo(chosen).file_size, name)
@@ -196,7 +206,8 @@ def as_utf8(content: bytes, encoding: str | None, name: str, spellings: set[str]
             _warn_of_guess(text, page, name, spellings)
             return text.encode()
     raise ValueError(
-        f"{name} is not text, xlsx or Parquet. If it is text, name its --encoding (encoding=)."
+        f"{name} is not text, a workbook or Parquet. If it is text, name its "
+        "--encoding (encoding=)."
     )
 
 
@@ -225,11 +236,19 @@ def _likely_pages(sample: bytes, spellings: set[str]) -> list[str]:
         from charset_normalizer import from_bytes
 
         if best := from_bytes(b"\n".join(lines[:200]), cp_isolation=pages).best():
-            pages.insert(0, best.encoding)
+            pages.insert(0, _chinese_or_korean(sample, best.encoding))
     return sorted(
         pages,
         key=lambda page: -_count_known(_foreign_words(sample.decode(page, "replace")), spellings),
     )
+
+
+def _chinese_or_korean(sample: bytes, page: str) -> str:
+    """The two use the same bytes, and a few names are too little for statistics to tell."""
+    if page not in ("gbk", "cp949"):
+        return page
+    letters = re.findall(r"[^\x00-\x7f]", sample.decode("cp949", "replace"))
+    return "cp949" if 2 * sum(c in _USUAL_KOREAN for c in letters) > len(letters) else "gbk"
 
 
 def _warn_of_guess(text: str, page: str, name: str, spellings: set[str]) -> None:

@@ -37,13 +37,15 @@ class TextTable:
         The line of the file on which each row stands, counted from 1.
     skipped : int
         How many filled lines were titles, comments or footers.
+    hides_percent : bool
+        Whether a cell that the user sees as 5% arrives as 0.05, as from xls and ods.
     """
 
     def __init__(self, name: str, grid: Grid, options: ReadOptions, vocabulary: Vocabulary) -> None:
-        layout = find_layout(grid, name, vocabulary)
+        layout = find_layout(grid, name, vocabulary, options.table)
         self.name, self.options, self.vocabulary = name, options, vocabulary
         self.has_header, self.skipped = any(layout.names), layout.skipped
-        self.lines = grid.lines[layout.rows]
+        self.lines, self.hides_percent = grid.lines[layout.rows], grid.hides_percent
 
         self._grid, self._rows, self._count = grid, layout.rows, len(layout.names)
         self._picked = self._columns_of(spread(len(self), _SAMPLE))
@@ -130,17 +132,24 @@ class TextTable:
             raise ValueError(f"{self._place(column)(row)}: the value is missing.")
         return values
 
-    def as_written(self, column: str, rows: Ints | None = None) -> Floats:
-        """As `numbers`, of all rows or some, but "5%" is 5 and must not be mixed with a bare 5."""
-        return self._parse(column, rows, as_written=True)
+    def as_written(self, column: str, rows: Ints | None = None, blank: str = "") -> Floats:
+        """As `numbers`, of all rows or some, but "5%" is 5 and must not be mixed with a bare 5.
 
-    def _parse(self, column: str, rows: Ints | None, *, as_written: bool) -> Floats:
+        A cell that matches the pattern `blank` is missing too.
+        """
+        return self._parse(column, rows, as_written=True, blank=blank)
+
+    def _parse(
+        self, column: str, rows: Ints | None, *, as_written: bool, blank: str = ""
+    ) -> Floats:
         position = self._positions[column]
         if (floats := self._floats.get(position)) is not None:
             values = (floats if rows is None else floats.take(rows)).to_numpy()
             if self._notation.accepts(values):
                 return values
         cells = self._cells(position, rows)
+        if blank:
+            cells = pc.replace_substring_regex(cells, f"^(?:{blank})$", "")
         place = self._place(column, rows)
         return parse_numbers(cells, self._notation, place, as_written=as_written)
 

@@ -30,7 +30,7 @@ DATE = Words(
     """date dates datum data fecha dato datetime trade_date trading_date trading_day business_date
     observation_date as_of as_of_date price_date nav_date valuation_date effective_date cob_date
     handelstag stichtag séance data_sesji dátum päivämäärä pvm tarih дата ημερομηνία
-    日期 日付 날짜"""
+    日期 交易日期 日付 年月日 基準日 날짜 일자"""
 )
 TIME = Words("time timestamp open_time gmt_time local_time zeit uhrzeit heure hora ora czas время")
 YEAR = Words("year jahr année año anno ano rok jaar")
@@ -39,7 +39,7 @@ DAY = Words("day tag jour día giorno dzień dag")
 PERIOD = YEAR | MONTH | DAY | Words("period time_period week periode okres dt ds")
 TOTAL = Words(
     """total totals grand_total subtotal sum average mean summe gesamt somme moyenne totale totaal
-    suma razem итого 合计"""
+    suma razem итого 合计 account_total portfolio_total positions_total"""
 )
 
 _MONTHS = (

@@ -126,7 +126,7 @@ def test_guessed_code_page_is_announced():
     [
         (gzip.compress(CLEAN)[:-9], "damaged or cut-off archive"),
         (b"PAR1" + CLEAN, "damaged or cut-off Parquet"),
-        (b"\xd0\xcf\x11\xe0" + CLEAN, "Save it as plain xlsx"),
+        (b"\xd0\xcf\x11\xe0" + CLEAN, "damaged or cut-off workbook"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" * 9, "not text"),
     ],
     ids=range(4),

@@ -175,7 +175,6 @@ REFUSED = {
     "date,close\n" + ROWS + "2024-01-17,1\x002\n": "line 5: a NUL",
     "date,close\n" + ROWS + '2024-01-17,"10': "line 5: a quotation mark",
     "date,close,note\n" + rows('{d},{p},"x') + '2024-01-17,5,y"\n': "line 2: a quotation mark",
-    "date,close\n" + ROWS + "\nWeekly\ndate,other\n" + ROWS: "line 6.*'Weekly' is not a date",
     "date,close,close\n" + rows("{d},{p},5"): "several columns named 'close'",
     "date,open,high,low\n" + rows("{d},1,2,3"): "--column",
     "when,close\n2024w03,1\n2024w02,2\n2024w01,3\n": "neither a number nor a date",
