@@ -1,5 +1,6 @@
 """Risk measures of samples, distributions and tails, as plain functions."""
 
+from skvar.measures._expectile_intervals import expectile_intervals, extreme_expectile_intervals
 from skvar.measures._expectiles import (
     expectile,
     expectile_level,
@@ -25,10 +26,12 @@ __all__ = [
     "confidence_intervals",
     "expected_shortfall",
     "expectile",
+    "expectile_intervals",
     "expectile_level",
     "expectile_shortfall",
     "expectile_var",
     "extreme_expectile",
+    "extreme_expectile_intervals",
     "extreme_expectile_shortfall",
     "hill",
     "mean_excess",

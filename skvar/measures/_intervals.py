@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -77,9 +78,9 @@ def confidence_intervals(
     """
     sample, level = check_sample(x), check_tail(quantile)
     side = (1 - check_quantile(confidence, "confidence")) / 2
-    size = _block_size(len(sample), method, block_size)
+    size = block_length(len(sample), method, block_size)
     check_count(n_resamples, "n_resamples", minimum=min_sample_size(side))
-    _check_tail_count(len(sample), level)
+    check_tail_count(tail_rank(len(sample), level), len(sample), f"quantile={level:g}")
     if method == "asymptotic":
         var, es = _asymptotic(sample, level, side)
     else:
@@ -93,7 +94,8 @@ def confidence_intervals(
     return table + 0.0
 
 
-def _block_size(count: int, method: str, given: int | None) -> int:
+def block_length(count: int, method: str, given: int | None) -> int:
+    """The length of the runs that `method` resamples from `count` values."""
     if check_choice(method, "method", ("bootstrap", "block", "asymptotic")) != "block":
         if given is not None:
             raise ValueError('block_size applies to method="block" only.')
@@ -103,12 +105,12 @@ def _block_size(count: int, method: str, given: int | None) -> int:
     return int(given or max(1, min(math.isqrt(4 * count), count // 2)))
 
 
-def _check_tail_count(count: int, quantile: float) -> None:
-    rank = tail_rank(count, quantile)
+def check_tail_count(rank: int, count: int, level: str) -> None:
+    """Refuse a tail of one value, and warn of one that holds few."""
     if rank < 2:
         raise ValueError(
-            f"An interval needs more than one value in the tail: at quantile={quantile:g} that is "
-            f"over {min_sample_size(quantile)} values; got {count}."
+            f"An interval needs more than one value in the tail, but at {level} the {count} values "
+            f"have {rank}. Give more values, or a level less far out."
         )
     if rank < _FEWEST_IN_TAIL:
         warnings.warn(
@@ -118,6 +120,32 @@ def _check_tail_count(count: int, quantile: float) -> None:
         )
 
 
+def resamples(x: Floats, block_size: int, count: int, random_state: Any) -> Iterator[Floats]:
+    """Circular block bootstrap samples, one a row, in batches that fit in memory."""
+    rng = np.random.default_rng(random_state)
+    blocks = np.lib.stride_tricks.sliding_window_view(np.append(x, x[: block_size - 1]), block_size)
+    per_sample, at_once = -(-len(x) // block_size), max(1, _VALUES_AT_ONCE // len(x))
+    for done in range(0, count, at_once):
+        starts = rng.integers(len(x), size=(min(at_once, count - done), per_sample))
+        yield blocks[starts].reshape(len(starts), -1)[:, : len(x)]
+
+
+def standard_errors(centred: Floats, block_size: int) -> Floats:
+    """The standard error of each row's mean, from the sums over its blocks."""
+    count = centred.shape[1]
+    if block_size > 1:
+        centred = np.add.reduceat(centred, np.arange(0, count, block_size), axis=1)
+    return np.sqrt(np.einsum("ij,ij->i", centred, centred)) / count
+
+
+def studentised(estimate: float, error: float, drawn: Floats, drawn_errors: Floats) -> Floats:
+    """The values whose quantiles are the limits of a studentised bootstrap interval."""
+    if error == 0:
+        return drawn
+    # A resample whose tail is one repeated value has no error, and would make a limit infinite.
+    return estimate - error * (drawn - estimate) / np.maximum(drawn_errors, error / 5)
+
+
 def _statistics(samples: Floats, quantile: float, block_size: int) -> Floats:
     """For each row: VaR, ES, and the standard error of ES from the sums over its blocks."""
     count = samples.shape[1]
@@ -125,10 +153,7 @@ def _statistics(samples: Floats, quantile: float, block_size: int) -> Floats:
     bound = np.partition(samples, place, axis=1)[:, place]
     excess = np.maximum(bound[:, None] - samples, 0)
     mean = excess.mean(axis=1)
-    excess -= mean[:, None]
-    if block_size > 1:
-        excess = np.add.reduceat(excess, np.arange(0, count, block_size), axis=1)
-    error = np.sqrt(np.einsum("ij,ij->i", excess, excess)) / (count * quantile)
+    error = standard_errors(excess - mean[:, None], block_size) / quantile
     return np.array([-bound, mean / quantile - bound, error])
 
 
@@ -149,21 +174,10 @@ def _asymptotic(x: Floats, quantile: float, side: float) -> tuple[Interval, Inte
 def _bootstrap(
     x: Floats, quantile: float, side: float, block_size: int, count: int, random_state: Any
 ) -> tuple[Interval, Interval]:
-    rng = np.random.default_rng(random_state)
-    blocks = np.lib.stride_tricks.sliding_window_view(np.append(x, x[: block_size - 1]), block_size)
-    per_sample, at_once = -(-len(x) // block_size), max(1, _VALUES_AT_ONCE // len(x))
-    results = []
-    for done in range(0, count, at_once):
-        starts = rng.integers(len(x), size=(min(at_once, count - done), per_sample))
-        samples = blocks[starts].reshape(len(starts), -1)[:, : len(x)]
-        results.append(_statistics(samples, quantile, block_size))
-    var, es, errors = np.hstack(results)
+    batches = resamples(x, block_size, count, random_state)
+    var, es, errors = np.hstack([_statistics(batch, quantile, block_size) for batch in batches])
     _, estimate, error = _statistics(x[None], quantile, block_size)[:, 0]
-    if error > 0:
-        # A resample whose tail is one repeated value has no error, and would make a limit infinite.
-        es_limits = estimate - error * (es - estimate) / np.maximum(errors, error / 5)
-    else:
-        es_limits = es
+    es_limits = studentised(estimate, error, es, errors)
     var_low, var_high = np.quantile(var, [side, 1 - side])
     es_low, es_high = np.quantile(es_limits, [side, 1 - side])
     return (var_low, var_high, var.std(ddof=1)), (es_low, es_high, es.std(ddof=1))

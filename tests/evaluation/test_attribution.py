@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from skvar.evaluation import pnl_attribution
+from skvar.evaluation import AttributionResult, pnl_attribution
 
 
 @pytest.mark.parametrize(
@@ -38,3 +38,10 @@ def test_attribution_refuses_what_has_no_answer():
         pnl_attribution([1, 2, 3], [0, 0, 0])
     with pytest.raises(ValueError, match="different indexes"):
         pnl_attribution(dated, dated.shift(1, freq="B"))
+
+
+@pytest.mark.parametrize(
+    ("spearman", "zone"), [(0.801, "green"), (0.8, "amber"), (0.7, "amber"), (0.699, "red")]
+)
+def test_the_exact_edges_of_the_correlation_zones(spearman, zone):
+    assert AttributionResult(spearman, 0.0, 250).zone == zone

@@ -29,6 +29,13 @@ def test_the_pvalue_of_one_exception_is_that_of_the_kinder_pareto_tail(excess, s
     assert tests.at["acerbi_szekely_z1", "pvalue"] == pytest.approx(expected, rel=0.12)
 
 
+def test_the_pvalue_of_the_e_backtest_is_villes_bound():
+    realized = np.where(np.arange(60) % 10 == 5, -2.0, 0.0)
+    row = backtest(realized, 1.0, 1.5, quantile=0.05, n_simulations=199).tests.loc["e_backtest"]
+    assert row["statistic"] > 2
+    assert row["pvalue"] == pytest.approx(1 / row["statistic"])
+
+
 def test_the_wald_tests_catch_a_year_of_forecasts_that_are_40_percent_too_low():
     for realized in np.random.default_rng(0).normal(size=(4, 250)):
         tests = backtest(realized, 0.6 * 1.96, 0.6 * 2.338, quantile=0.025).tests

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from skvar import backtest
 from skvar.exceptions import DataWarning
@@ -46,6 +47,14 @@ def test_the_desk_limits_of_frtb(quantile, days, count, within):
     result = backtest(-2.0 * hit, 1.0, quantile=quantile, n_simulations=19)
     assert result.within_desk_limit is result.to_dict()["within_desk_limit"] is within
     assert ("BROKEN" in str(result)) == (within is False)
+
+
+def test_with_overlap_the_light_allows_for_choosing_the_worst_series():
+    hit = np.isin(range(250), [3, 108, 153, 205, 206, 207])  # three of them in rows 3, 8, 13, ...
+    result = backtest(-2.0 * hit, 1.0, quantile=0.01, horizon=5, n_simulations=199)
+    row = result.tests.loc["traffic_light"]
+    assert (row["statistic"], result.zone) == (3, "green")  # yellow, had there been one series
+    assert row["pvalue"] == pytest.approx(5 * stats.binom.sf(2, 50, 0.01))
 
 
 def year(exceptions):

@@ -106,6 +106,12 @@ def test_independence_pvalue_equals_full_enumeration(days):
     assert pvalue == pytest.approx(np.mean(every >= ratio(days) - 1e-9))
 
 
+def test_the_binomial_test_counts_both_tails():
+    chances = stats.binom.pmf(np.arange(201), 200, 0.05)
+    pvalue = of_hits(np.isin(range(200), [20, 70, 85, 160]), 0.05).tests.at["binomial", "pvalue"]
+    assert pvalue == pytest.approx(chances[chances <= chances[4]].sum())
+
+
 def test_first_failure_on_the_first_day():
     row = of_hits(np.arange(250) == 0, 0.01).tests.loc["first_failure"]
     assert row["statistic"] == pytest.approx(-2 * np.log(0.01))

@@ -51,6 +51,14 @@ def test_holds_the_estimate_and_scales(returns, method):
     assert (confidence_intervals(np.zeros(1000), method=method, n_resamples=50) == 0).all(axis=None)
 
 
+def test_the_asymptotic_interval_for_es_leans_towards_large_losses():
+    x = np.random.default_rng(0).standard_t(5, 1000)
+    row = confidence_intervals(x, 0.05, method="asymptotic").loc["ES"]
+    skewness = stats.skew(np.maximum(-value_at_risk(x, 0.05) - x, 0))
+    shift = row.standard_error * skewness / np.sqrt(1000) * (2 * 1.959964**2 + 1) / 6
+    assert (row.lower + row.upper) / 2 - row.estimate == pytest.approx(shift)
+
+
 def test_short_samples(returns):
     with pytest.warns(SkvarWarning, match="Only 3 of the 250"):
         assert np.isfinite(confidence_intervals(returns[:250])).all(axis=None)

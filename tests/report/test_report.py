@@ -33,6 +33,8 @@ def full_report(tmp_path_factory):
         failed={"broken": MARKUP},
         parameters={MARKUP: {MARKUP: 0.123456}},
         contributions=pd.DataFrame({"component_VaR": [0.02, 0.01]}, index=[MARKUP, "日本"]),
+        asset_returns=pd.DataFrame({MARKUP: RETURNS, "B": RETURNS}),
+        weights=[0.75, 0.25],
         warnings=[MARKUP],
         facts={MARKUP: MARKUP},
     )
@@ -44,6 +46,11 @@ def test_the_headline_is_in_money_and_names_stay_text(full_report):
     assert "At 95%, not backtested: VaR 50,000" in text
     assert "Champion of 2 models &lt;img src=x&gt;" in text
     assert "<img src=x" not in full_report.read_text(encoding="utf-8")
+
+
+def test_each_exception_is_listed_with_its_assets(full_report):
+    exceptions = (-GOOD.realized > GOOD.VaR).sum()
+    assert text_of(full_report).count("$&lt;/b&gt; 75%, B 25%") == exceptions > 0
 
 
 def test_a_bad_model_without_dates_or_es_is_not_trusted(tmp_path):
