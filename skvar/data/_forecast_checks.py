@@ -33,7 +33,8 @@ def tested_rows(has_pnl: Bools, has_var: Bools, horizon: int) -> Bools:
 
 def missing_warning(days: pd.Index) -> str:
     """The warning about rows that lack their P&L or their VaR."""
-    named = ", ".join(map(row_label, days[:_MOST_NAMED]))
+    first, *later = map(row_label, days[:_MOST_NAMED])
+    named = f"{first}, then at {', '.join(later)}" if later else first
     more = f" and {len(days) - _MOST_NAMED:,} more" * (len(days) > _MOST_NAMED)
     return (
         f"The P&L or the VaR is missing on {len(days):,} of the rows, first at "

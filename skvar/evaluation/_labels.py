@@ -89,7 +89,8 @@ def with_assets(labels: pd.DataFrame, returns: Any, weights: Any, horizon: int) 
         largest = row[row > 0].nlargest(_MOST_ASSETS) if total > 0 else row[:0]
         return {str(asset): float(loss / total) for asset, loss in largest.items()}
 
-    return labels.assign(assets=[shares(row) for _, row in losses.loc[labels.index].iterrows()])
+    rows = zip(losses.loc[labels.index].iterrows(), labels["missing"], strict=True)
+    return labels.assign(assets=[{} if missing else shares(row) for (_, row), missing in rows])
 
 
 def _asset_profits(returns: Any, weights: Any) -> pd.DataFrame:

@@ -199,7 +199,7 @@ class BacktestResult:
 
         Among a dozen tests one often rejects by chance. So "rejected" needs the table's joint
         `pvalue` to be significant, or a red light. "doubtful" needs it to be at most twice
-        `significance`, or a wrong number of exceptions. "inconclusive" means too few independent
+        `significance`, or too many exceptions. "inconclusive" means too few independent
         periods to expect one exception.
         """
         own = self._own_status
@@ -209,7 +209,9 @@ class BacktestResult:
     def _own_status(self) -> str:
         if self.pvalue <= self.significance or self.zone == "red":
             return "rejected"
-        if self.pvalue <= DOUBT * self.significance or {"kupiec", "binomial"} & {*self.rejections}:
+        counts = self.tests.loc[["kupiec", "binomial"]]
+        too_many = (counts["result"] == "reject") & counts["verdict"].str.startswith("Too many")
+        if self.pvalue <= DOUBT * self.significance or too_many.any():
             return "doubtful"
         return "passed" if self.expected / self.horizon > 1 - 1e-9 else "inconclusive"
 
