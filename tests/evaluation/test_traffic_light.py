@@ -69,7 +69,9 @@ def test_a_missing_value_is_an_exception(blank):
     whole = backtest(**rows, quantile=0.01)
     gaps = rows.index[100:106]
     rows.loc[gaps, blank] = np.nan
-    with pytest.warns(DataWarning, match="missing on 6 of the rows.*2020-05-20, then at 2020-05-21"):
+    with pytest.warns(
+        DataWarning, match="missing on 6 of the rows.*2020-05-20, then at 2020-05-21"
+    ):
         result = backtest(**rows, quantile=0.01)
     assert (result.days, result.exceptions, result.zone, result.multiplier) == (250, 10, "red", 4)
     assert (result.missing, result.status) == (list(gaps), "rejected")
