@@ -2,6 +2,7 @@
 
 import re
 from abc import ABCMeta, abstractmethod
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -12,8 +13,15 @@ from sklearn.utils import Tags
 
 from skvar.core._bars import exog_positions
 from skvar.core._checks import check_count, check_quantile, check_tail
+from skvar.core._compounding import find_compounding, from_logs, held_tail, to_logs
+from skvar.core._distribution import QuantileFunction
 from skvar.core._exceptions import warn_of_data
-from skvar.core._guards import warn_if_look_ahead, warn_if_too_few, warn_unless_continuation
+from skvar.core._guards import (
+    warn_if_look_ahead,
+    warn_if_too_few,
+    warn_of_impossible_loss,
+    warn_unless_continuation,
+)
 from skvar.core._jit import as_kernel_array
 from skvar.core._memory import MemoryMixin
 from skvar.core._outcomes import returns_after
@@ -68,6 +76,8 @@ class RiskEstimator(Stored, RegressorMixin, BaseEstimator, metaclass=ABCMeta):
     quantile: float
     # `walk_forward` sets this on its own clones, so that a wrapper's members can start warm.
     _keeps_members = False
+    # Not 0 if `y` is compounded. The methods of subclasses then work on log returns.
+    _compounding = 0.0
     _parameter_constraints: dict[str, Any] = {"quantile": [FRACTION]}
 
     @abstractmethod
@@ -76,6 +86,15 @@ class RiskEstimator(Stored, RegressorMixin, BaseEstimator, metaclass=ABCMeta):
 
     def _predict_quantile(self, rows: Rows) -> Floats:
         return self._predict_tail(rows)[0]
+
+    def _quantile_function(self, rows: Rows) -> QuantileFunction | None:
+        """The distribution of `y` for each row, if the model has one."""
+        return None
+
+    def _distribution(self, X: Any) -> QuantileFunction | None:
+        """As `_quantile_function`, but with input and output as in `predict`."""
+        quantiles, compounding = self._quantile_function(self._read(X)), self._compounding
+        return quantiles and (lambda levels: from_logs(quantiles(levels), compounding))
 
     def _start_fit(self, X: Any, y: Any) -> tuple[Rows, Floats]:
         """Check the parameters and the data."""
@@ -91,7 +110,20 @@ class RiskEstimator(Stored, RegressorMixin, BaseEstimator, metaclass=ABCMeta):
     def _read(self, X: Any) -> Rows:
         if not hasattr(self, "n_features_in_"):
             raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
-        return read_rows(self, X, reset=False, in_order=isinstance(self, MemoryMixin))
+        rows = read_rows(self, X, reset=False, in_order=isinstance(self, MemoryMixin))
+        return self._in_logs(rows)
+
+    def _in_logs(self, rows: Rows) -> Rows:
+        if self._compounding == 0:
+            return rows
+        logs = to_logs(rows.returns, self._compounding)
+        return replace(rows, values=np.column_stack([logs, rows.values[:, 1:]]))
+
+    def _quantile(self, rows: Rows) -> Floats:
+        return self._finite(from_logs(self._predict_quantile(rows), self._compounding))
+
+    def _tail(self, rows: Rows) -> tuple[Floats, Floats]:
+        return self._predict_tail(rows)
 
     def _finite(self, forecast: Floats) -> Floats:
         if not np.isfinite(forecast).all():
@@ -114,7 +146,7 @@ class RiskEstimator(Stored, RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         ndarray of shape (n_rows,)
             On the scale of `y`, so a loss is negative.
         """
-        return self._finite(self._predict_quantile(self._read(X)))
+        return self._quantile(self._read(X))
 
     def predict_risk(self, X: Any) -> pd.DataFrame:
         """Forecast VaR and ES for what follows each row.
@@ -131,7 +163,7 @@ class RiskEstimator(Stored, RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         """
         check_tail(self.quantile)
         rows = self._read(X)
-        quantile, tail_mean = self._predict_tail(rows)
+        quantile, tail_mean = self._tail(rows)
         # Subtracting from zero avoids -0.0; the minimum absorbs rounding in a flat tail.
         risk = 0.0 - np.column_stack([quantile, np.minimum(tail_mean, quantile)])
         return pd.DataFrame(self._finite(risk), index=rows.index, columns=_RISK.copy(), copy=False)
@@ -154,7 +186,7 @@ class RiskEstimator(Stored, RegressorMixin, BaseEstimator, metaclass=ABCMeta):
             Minus the mean pinball loss, so higher is better.
         """
         rows = self._read(X)
-        residual = read_target(self, y, rows) - self._finite(self._predict_quantile(rows))
+        residual = read_target(self, y, rows) - self._quantile(rows)
         return -float(np.average(pinball(residual, self.quantile), weights=sample_weight))
 
     def __sklearn_tags__(self) -> Tags:
@@ -174,7 +206,8 @@ class ReturnsEstimator(MemoryMixin, RiskEstimator):
 
     `_fit(rows, y)`
         Estimates the parameters from checked `Rows` and an array. `y[t]` is the sum of the
-        `horizon` returns after row t.
+        `horizon` returns after row t. If the user's `y` is compounded, all these methods get
+        log returns, and their forecasts are turned back.
     `_predict_tail(rows)`
         Returns two arrays with a value for each row: the quantile of `y`, and the mean of `y`
         below it. Both are on the scale of `y`, so a loss is negative.
@@ -202,7 +235,8 @@ class ReturnsEstimator(MemoryMixin, RiskEstimator):
         X : DataFrame or array of shape (n_rows, n_columns)
             Each period's return in the first column, oldest first.
         y : Series or array of shape (n_rows,)
-            The sum of the `horizon` returns after each row.
+            The sum of the `horizon` returns after each row, or their compounded return. The
+            model sees which it is, and forecasts the same.
 
         Returns
         -------
@@ -211,12 +245,23 @@ class ReturnsEstimator(MemoryMixin, RiskEstimator):
         """
         check_count(self.horizon, "horizon")
         rows, target = self._start_fit(X, y)
+        self._compounding = find_compounding(rows.returns, target, self.horizon)
+        rows, target = self._in_logs(rows), to_logs(target, self._compounding)
         warn_unless_continuation(rows.returns, target, self.horizon)
         if not self._reads_exog:
             warn_of_unread_columns(self, rows)
         self._fit(rows, target)
         self._remember(rows, self._columns_remembered(), target, self.horizon)
         return self
+
+    def _tail(self, rows: Rows) -> tuple[Floats, Floats]:
+        bound, mean = self._predict_tail(rows)
+        if self._compounding != 0:
+            shape = self._quantile_function(rows)
+            return held_tail(bound, mean, shape, self.quantile, self._compounding)
+        if self.horizon > 1:
+            warn_of_impossible_loss(-mean, self.history_[:, 0])
+        return bound, mean
 
     def _columns_remembered(self) -> int | None:
         """How many of the first columns of `X` the model looks back on; None for all."""

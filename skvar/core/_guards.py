@@ -50,7 +50,8 @@ def is_continuation(returns: Floats, y: Floats, horizon: int) -> bool:
         return True
     errors = y[: len(expected)] - expected
     # Loose enough for rounding and the seams between training folds.
-    if np.mean(np.abs(errors) > 0.1 * np.abs(expected).mean()) <= 0.25:
+    allowed = 0.1 * np.abs(expected).mean() + 1e-6 * np.abs(returns).mean()
+    if np.mean(np.abs(errors) > allowed) <= 0.25:
         return True
     if horizon == 1 or errors @ errors > 0.25 * (expected @ expected):
         return False

@@ -11,6 +11,7 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
 from skvar.core._base import RiskEstimator
+from skvar.core._distribution import QuantileFunction
 from skvar.core._frames import as_pandas, is_foreign
 from skvar.core._level_parameter import NotARiskModel, is_search, level_parameter
 from skvar.core._rows import returns_frame
@@ -32,6 +33,21 @@ def predict_risk(model: Any, X: Any) -> pd.DataFrame:
     DataFrame
         `VaR` and `ES`, losses positive, for what follows each row. The last row is tomorrow's.
     """
+    model, X, index = _last_step(model, X)
+    risk = model.predict_risk(X)
+    if index is not None:
+        risk.index = index  # a step that returns arrays loses it
+    return risk
+
+
+def predict_distribution(model: Any, X: Any) -> QuantileFunction | None:
+    """As `predict_risk`, but each row's whole distribution; None if the model has none."""
+    model, X, _ = _last_step(model, X)
+    return model._distribution(X) if isinstance(model, RiskEstimator) else None
+
+
+def _last_step(model: Any, X: Any) -> tuple[Any, Any, pd.Index | None]:
+    """The risk model inside a pipeline or search, its input, and the index of `X`."""
     table = as_pandas(X)
     index = table.index if isinstance(table, pd.DataFrame | pd.Series) else None
     # A first step that was fitted with the date among its columns needs it again.
@@ -59,10 +75,7 @@ def predict_risk(model: Any, X: Any) -> pd.DataFrame:
                 f"{type(model).__name__} gives no VaR and ES. Pass a skvar model, or a pipeline "
                 "or fitted search that ends in one. RegressorVaR makes one of a quantile regressor."
             )
-    risk = model.predict_risk(_relabelled(X, index, model))
-    if index is not None:
-        risk.index = index  # a step that returns arrays loses it
-    return risk
+    return model, _relabelled(X, index, model), index
 
 
 def _relabelled(X: Any, index: pd.Index | None, step: Any) -> Any:

@@ -11,17 +11,36 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
 from skvar.core._checks import check_count, check_tail, row_label
-from skvar.core._exceptions import SkvarWarning, SmallSampleWarning, is_interrupt
+from skvar.core._distribution import probabilities
+from skvar.core._exceptions import (
+    ImpossibleLossWarning,
+    SkvarWarning,
+    SmallSampleWarning,
+    is_interrupt,
+)
 from skvar.core._frames import dates_of, made_up_dates
+from skvar.core._guards import warn_of_impossible_loss
 from skvar.core._memory import whole_series
-from skvar.core._reach import configured, parts, predict_risk, quantile_of, start_warm
+from skvar.core._reach import (
+    configured,
+    parts,
+    predict_distribution,
+    predict_risk,
+    quantile_of,
+    start_warm,
+)
+from skvar.core._typing import Floats
 from skvar.data._features import LagFeatures
-from skvar.data._returns import known_rows, split_xy
+from skvar.data._returns import Holding, holding_of, known_rows, split_xy
 from skvar.models._regressor import as_risk_model
 
 # Refits come in batches of this size. The first of a batch starts cold, and each later one starts
 # from the fit before it. A process takes whole batches, so the result does not depend on n_jobs.
 _BATCH_SIZE = 50
+
+
+class NoDistribution(ValueError):
+    """`pit=True` was asked of a model that forecasts only VaR and ES."""
 
 
 def forecast(
@@ -32,6 +51,7 @@ def forecast(
     weights: Any = None,
     exog: Any = None,
     bars: Any = None,
+    compound: bool = False,
 ) -> pd.Series:
     """Fit a clone of `model` on all the returns, and forecast the next `horizon` periods.
 
@@ -50,6 +70,9 @@ def forecast(
         Other columns for the model to read, as in `make_xy`.
     bars : DataFrame, optional
         The asset's open, high, low, close and volume, as in `make_xy`.
+    compound : bool
+        Forecast the return of a position that is bought and held, as in `make_xy`. False
+        forecasts the sum of the returns, and warns if that loses more than a holder can.
 
     Returns
     -------
@@ -63,14 +86,15 @@ def forecast(
     2.0
     """
     known = known_rows(returns, weights, exog, bars)
-    rows = with_dates(known)
-    X, y = split_xy(rows, horizon)
+    rows, held = with_dates(known), holding_of(returns, weights)
+    X, y = split_xy(rows, horizon, held if compound else None)
     model = _at_horizon(model, horizon)
     fitted = model.fit(X, y)
-    with whole_series():
+    # Only here are the weights known, which say what loss is impossible.
+    with whole_series(), warnings.catch_warnings(action="ignore", category=ImpossibleLossWarning):
         risk = predict_risk(fitted, rows.iloc[-horizon:]).iloc[-1:].set_axis(known.index[-1:])
     _warn_of_negative_var(risk, y, quantile_of(model))
-    return risk.iloc[-1]
+    return _possible(risk, held, compound).iloc[-1]
 
 
 def walk_forward(
@@ -81,10 +105,12 @@ def walk_forward(
     weights: Any = None,
     exog: Any = None,
     bars: Any = None,
+    compound: bool = False,
     min_train: int = 1000,
     window: int | None = None,
     refit_every: int = 20,
     n_jobs: int | None = None,
+    pit: bool = False,
 ) -> pd.DataFrame:
     """Forecast each day from what was known then, refitting as time passes.
 
@@ -105,6 +131,9 @@ def walk_forward(
         Other columns for the model to read, as in `make_xy`.
     bars : DataFrame, optional
         The asset's open, high, low, close and volume, as in `make_xy`.
+    compound : bool
+        Forecast the return of a position that is bought and held, as in `make_xy`. False
+        forecasts the sum of the returns, and warns if that loses more than a holder can.
     min_train : int
         How many returns are known at the first forecast.
     window : int or None
@@ -113,6 +142,9 @@ def walk_forward(
         Rows between refits. In between, the model sees new returns but keeps its parameters.
     n_jobs : int or None
         Processes, as in joblib. The result does not depend on it.
+    pit : bool
+        Add a column `pit`: the probability that the model gave to an outcome below the realized
+        one, for `backtest`. A model that forecasts only VaR and ES raises `ValueError`.
 
     Returns
     -------
@@ -132,11 +164,12 @@ def walk_forward(
     model = _at_horizon(model, horizon)
     known = known_rows(returns, weights, exog, bars)
     _check_lengths(len(known), horizon, min_train, window)
-    X, y = split_xy(with_dates(known), horizon)
+    held = holding_of(returns, weights)
+    X, y = split_xy(with_dates(known), horizon, held if compound else None)
     if window is None:
         model, X = _take_features(model, X)
     walk = _Walk(
-        model, X, y, horizon, min_train - 1, window, check_count(refit_every, "refit_every")
+        model, X, y, horizon, min_train - 1, window, check_count(refit_every, "refit_every"), pit
     )
 
     refits = range(walk.first, len(X), refit_every)
@@ -146,6 +179,7 @@ def walk_forward(
     )
     result = pd.concat([b.risk for b in batches]).set_axis(known.index[walk.first + horizon :])
     _warn_of_negative_var(result, y, quantile_of(model))
+    result[["VaR", "ES"]] = _possible(result[["VaR", "ES"]], held, compound)
     levels = result.columns.nlevels  # two for several quantiles at once
     result.insert(0, "realized" if levels == 1 else ("realized", ""), y.to_numpy()[walk.first :])
     failures = {known.index[row]: cause for b in batches for row, cause in b.failures.items()}
@@ -179,6 +213,32 @@ def _at_horizon(model: Any, horizon: int) -> Any:
                 f"Pass horizon={part.horizon} to the call, which sets it on the model."
             )
     return configured(model, horizon=horizon)
+
+
+def _possible(risk: pd.DataFrame, held: Holding, compound: bool) -> pd.DataFrame:
+    """Keep a compounded forecast within what a holder can lose. For a sum, only warn."""
+    if compound:
+        return risk.clip(upper=held.largest_loss)  # a regression may extrapolate beyond it
+    warn_of_impossible_loss(risk.to_numpy(), held.returns @ held.weights, held.largest_loss)
+    return risk
+
+
+def _pit(model: Any, X: pd.DataFrame, y: Floats, var: Floats, seed: int) -> Floats:
+    """The probability that the model gave to an outcome below each `y`."""
+    quantiles = predict_distribution(model, X)
+    if quantiles is None:
+        raise NoDistribution(
+            "pit=True needs a model that has a whole distribution, and this one forecasts only "
+            "VaR and ES. Use pit=False, or a model such as EnsembleVaR, GARCHVaR or HistoricalVaR."
+        )
+    # An outcome with a probability of its own, such as 0, gets a random part of it. Only then is
+    # the transform uniform under a true model.
+    below, at_or_below = probabilities(quantiles, y)
+    pit = below + np.random.default_rng(seed).random(len(y)) * (at_or_below - below)
+    # At the edge of the tail, rounding must not put `pit` and VaR on different sides.
+    level = quantile_of(model)
+    inside, outside = np.minimum(pit, level * (1 - 1e-9)), np.maximum(pit, level * (1 + 1e-9))
+    return np.where(-y > var, inside, np.where(-y < var, outside, pit))
 
 
 def _warn_of_negative_var(risk: pd.DataFrame, y: pd.Series, quantile: Any) -> None:
@@ -239,6 +299,7 @@ class _Walk:
     first: int
     window: int | None
     step: int
+    pit: bool
 
     def run(self, refits: range) -> _Batch:
         pieces, failures = [], {}
@@ -246,13 +307,14 @@ class _Walk:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             warnings.simplefilter("error", SmallSampleWarning)
+            warnings.simplefilter("ignore", ImpossibleLossWarning)  # as in `forecast`
             for row in refits:
                 try:
                     risk = self._predict(self._fit(current, row), row, row)
                 except Exception as error:
                     if is_interrupt(error):
                         raise KeyboardInterrupt from None
-                    if row == self.first:
+                    if row == self.first or isinstance(error, NoDistribution):
                         raise self._explained(error) from None
                     failures[row] = f"{type(error).__name__}: {error}"
                     current, stale = start_warm(clone(self.model)), stale or self._last_good(row)
@@ -272,8 +334,11 @@ class _Walk:
     def _predict(self, model: Any, fitted_at: int, row: int) -> tuple[pd.Index, np.ndarray]:
         """Feed every row since the training data ended, and keep those from `row` on."""
         start = fitted_at + 1 - self.horizon
+        X, y = self.X.iloc[start : row + self.step], self.y.to_numpy()[start : row + self.step]
         with whole_series():
-            risk = predict_risk(model, self.X.iloc[start : row + self.step])
+            risk = predict_risk(model, X)
+            if self.pit:
+                risk["pit"] = _pit(model, X, y, risk["VaR"].to_numpy(), seed=row)
         return risk.columns, risk.to_numpy()[row - start :]
 
     def _last_good(self, row: int) -> tuple[Any, int]:

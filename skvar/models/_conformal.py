@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from skvar.core._distribution import QuantileFunction, stretched
 from skvar.core._guards import forward_sums
 from skvar.core._jit import kernel
-from skvar.core._reach import configured, reads_exog
+from skvar.core._reach import configured, predict_distribution, reads_exog
 from skvar.core._rows import Rows
 from skvar.core._sklearn import FRACTION
 from skvar.core._typing import Floats
 from skvar.models._regressor import as_risk_model
-from skvar.models._wrappers import Wrapper, held_out_quantiles
+from skvar.models._wrappers import Wrapper, held_out_quantiles, member_tail
 
 
 class ConformalVaR(Wrapper):
@@ -98,6 +99,10 @@ class ConformalVaR(Wrapper):
     def _forecast(self, rows: Rows, ask: Callable[[Any, Any], Floats]) -> Floats:
         forecasts = ask(self.estimator_, rows.labelled())
         return forecasts - self._widenings(rows, forecasts[0]) * self._size(forecasts)
+
+    def _adjusted_distribution(self, rows: Rows) -> QuantileFunction | None:
+        quantiles = predict_distribution(self.estimator_, rows.labelled())
+        return quantiles and stretched(quantiles, self.quantile, *self._forecast(rows, member_tail))
 
 
 @kernel

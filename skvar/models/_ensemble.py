@@ -9,8 +9,9 @@ import numpy as np
 
 from skvar.core._base import UNREAD, RiskEstimator, pinball, warn_of_unread_columns
 from skvar.core._checks import check_count, check_sample
-from skvar.core._exceptions import SkvarWarning
-from skvar.core._reach import configured, reads_exog
+from skvar.core._distribution import QuantileFunction, stretched
+from skvar.core._exceptions import BoundWarning, SkvarWarning
+from skvar.core._reach import configured, predict_distribution, reads_exog
 from skvar.core._rows import Rows
 from skvar.core._sklearn import COUNT, StrOptions
 from skvar.core._typing import Floats
@@ -114,6 +115,10 @@ class EnsembleVaR(RiskEstimator):
         with warnings.catch_warnings():
             # A column is not ignored if any one member reads it.
             warnings.filterwarnings("ignore", re.escape(UNREAD))
+            if self.estimators is None:
+                # Without clusters of volatility any memory fits, so this member may end on the
+                # longest. It is positive and anchored, which keeps it from drifting away.
+                warnings.filterwarnings("ignore", "The CAViaR fit", BoundWarning)
             self.estimators_ = [
                 member_for(self, template, earlier, **settings).fit(rows.labelled(), target)
                 for template, earlier in zip(
@@ -221,3 +226,16 @@ class EnsembleVaR(RiskEstimator):
         tails = [member_tail(member, rows.labelled()) for member in self.estimators_]
         bound, mean = self._combined(np.array(tails))
         return bound, mean
+
+    def _quantile_function(self, rows: Rows) -> QuantileFunction | None:
+        """The mean quantiles of the members that have them, stretched to the VaR and ES of all."""
+        found = [predict_distribution(member, rows.labelled()) for member in self.estimators_]
+        members = [(q, w) for q, w in zip(found, self.weights_, strict=True) if q and w > 0]
+        if not members:
+            return None
+        total = sum(weight for _, weight in members)
+        return stretched(
+            lambda levels: sum(quantiles(levels) * weight / total for quantiles, weight in members),
+            self.quantile,
+            *self._predict_tail(rows),
+        )

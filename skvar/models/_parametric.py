@@ -9,7 +9,7 @@ from scipy import optimize, special
 
 from skvar.core._base import ReturnsEstimator
 from skvar.core._distribution import QuantileFunction, tail_of
-from skvar.core._exceptions import SkvarWarning
+from skvar.core._exceptions import BoundWarning, SkvarWarning
 from skvar.core._jit import as_kernel_array
 from skvar.core._rows import Rows
 from skvar.core._sklearn import Interval, StrOptions
@@ -184,7 +184,7 @@ def _likeliest_dof(shocks: Floats) -> float:
     warnings.warn(
         f"The fit of the t ended on its bound of {fewest} degrees of freedom: the tail is too "
         "heavy for it, and VaR may be too low. Use HistoricalVaR or ExtremeValueVaR.",
-        SkvarWarning,  # bound
+        BoundWarning,
         stacklevel=4,
     )
     return fewest

@@ -2,14 +2,16 @@
 
 import warnings
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from skvar.core._base import ReturnsEstimator, RiskEstimator
-from skvar.core._exceptions import SmallSampleWarning, TargetWarning
+from skvar.core._distribution import QuantileFunction, last_rows
+from skvar.core._exceptions import ImpossibleLossWarning, SmallSampleWarning, TargetWarning
 from skvar.core._memory import MemoryMixin, whole_series
 from skvar.core._outcomes import returns_after
 from skvar.core._reach import configured, parts, predict_risk, quantile_of, start_warm
@@ -38,6 +40,16 @@ class Wrapper(ReturnsEstimator):
     def _forecast(self, rows: Rows, ask: Callable[[Any, Any], Floats]) -> Floats:
         """Adjust `ask(member, X)`: a line of quantiles and, if ES is wanted, one of tail means."""
 
+    def _adjusted_distribution(self, rows: Rows) -> QuantileFunction | None:
+        """As `_forecast`, for the whole distribution."""
+        return None
+
+    def _quantile_function(self, rows: Rows) -> QuantileFunction | None:
+        whole = self._with_skipped(rows)
+        with _asking_member():
+            quantiles = self._adjusted_distribution(whole)
+        return quantiles and last_rows(quantiles, len(whole), len(rows))
+
     def _predict_quantile(self, rows: Rows) -> Floats:
         return self._placed(rows, lambda member, X: np.atleast_2d(member.predict(X)))[0]
 
@@ -48,21 +60,29 @@ class Wrapper(ReturnsEstimator):
     def _placed(self, rows: Rows, ask: Callable[[Any, Any], Floats]) -> Floats:
         """Place the rows once, for the member too, whose own `y` may not tell the last returns."""
         whole = self._with_skipped(rows)
-        with whole_series():
+        with _asking_member():
             return self._forecast(whole, ask)[:, -len(rows) :]
 
     def _needs_past_columns(self) -> bool:
         steps = [part for part in parts(self.estimator_) if isinstance(part, MemoryMixin)]
         return any(hasattr(step, "history_") and step._needs_past_columns() for step in steps)
 
-    def _fit_member(self, X: Any, y: Floats) -> None:
+    def _fit_member(self, X: Any, y: Floats, horizon: int | None = None) -> None:
+        horizon = horizon or self.horizon
         previous = getattr(self, "estimator_", None)
-        member = member_for(self, self.estimator, previous, horizon=self.horizon)
+        member = member_for(self, self.estimator, previous, horizon=horizon)
         with warnings.catch_warnings(), whole_series():
-            if returns_after(np.asarray(X)[:, 0], y, self.horizon) is None:
+            if returns_after(np.asarray(X)[:, 0], y, horizon) is None:
                 # The wrapper has checked the user's y, and then made this one from it.
                 warnings.filterwarnings("ignore", "y is not the continuation", TargetWarning)
             self.estimator_: Any = member.fit(X, y)
+
+
+@contextmanager
+def _asking_member() -> Iterator[None]:
+    """The wrapper has placed the rows, and only its own forecast is in the user's units."""
+    with whole_series(), warnings.catch_warnings(action="ignore", category=ImpossibleLossWarning):
+        yield
 
 
 def member_for(owner: RiskEstimator, template: Any, previous: Any, **settings: Any) -> Any:
