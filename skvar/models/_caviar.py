@@ -9,7 +9,7 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from skvar.core._base import pinball
-from skvar.core._exceptions import SkvarWarning
+from skvar.core._exceptions import BoundWarning
 from skvar.core._rows import Rows
 from skvar.core._sklearn import POSITIVE, Interval, Real, StrOptions
 from skvar.core._smoothing import root_mean_square
@@ -232,6 +232,6 @@ def warn_if_longest_memory(model: object, memory: float) -> None:
             f"The {type(model).__name__} fit ended on its bound: the memory is {LONGEST_MEMORY}, "
             "so VaR follows a slow trend and may drift far from the real risk. Use more rows, or "
             "another model.",
-            SkvarWarning,  # bound
+            BoundWarning,
             stacklevel=4,
         )

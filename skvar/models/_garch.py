@@ -11,7 +11,7 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from skvar.core._distribution import QuantileFunction, tail_of
-from skvar.core._exceptions import SkvarWarning
+from skvar.core._exceptions import BoundWarning
 from skvar.core._frames import are_made_up
 from skvar.core._guards import warn_if_too_few
 from skvar.core._jit import as_kernel_array
@@ -306,7 +306,7 @@ def fit_or_warn(
         warnings.warn(
             f"The GARCH fit ended on its bound: {name} is {fit.params[name]:.3g}. The t does not "
             'fit these returns, so VaR may be far off. Use GARCHVaR(distribution="empirical").',
-            SkvarWarning,  # bound
+            BoundWarning,
             stacklevel=4,
         )
     warn_of_halt(returns)

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from functools import lru_cache, partial
 
 import numpy as np
-from scipy import special
+from scipy import fft, special
 
 from skvar.core._distribution import QuantileFunction, stretched, tail_of
-from skvar.core._typing import Floats
+from skvar.core._typing import Floats, Ints
 from skvar.measures._distributions import skewt_quantile
 from skvar.measures._sample import sample_quantiles, sample_tail
 from skvar.models._zeros import (
@@ -30,7 +30,7 @@ from skvar.solvers._garch import advance, garch_variances, persistence_of, recur
 STARTS = np.array([1e-6, 0.04, 0.08, 0.12, 0.17, 0.23, 0.3, 0.4, 0.55, 0.75, 1.0])
 # The distribution of the paths is kept as its quantiles at these normal scores.
 _SCORES = np.linspace(-4, 4, 81)
-_PATHS = 50_000
+_PATHS = 2**15
 # The data show an effect plainly when it is this many standard errors from 0.
 _PLAIN = 3.0
 # A quantile closer to the mean than this many standard deviations says little about volatility.
@@ -64,12 +64,29 @@ def even_shocks(quantiles: QuantileFunction, count: int) -> Floats:
     return np.interp(scores, nodes, quantiles(special.ndtr(nodes)))
 
 
+@lru_cache(maxsize=1)
+def _even_orders(horizon: int) -> Ints:
+    """Each path's rank in each period, spread far more evenly than at random.
+
+    They are Sobol' points, rotated so that the most even dimension decides the sum of a path.
+    """
+    from scipy.stats import qmc
+
+    points = qmc.Sobol(horizon, scramble=False).random(_PATHS).T + 0.5 / _PATHS
+    return fft.idct(special.ndtri(points), axis=0, norm="ortho").argsort().argsort()
+
+
 def simulate_sums(
-    params: dict[str, float], shocks: Floats, horizon: int, random: np.random.RandomState
+    params: dict[str, float],
+    shocks: Floats,
+    horizon: int,
+    random: np.random.RandomState,
+    orders: Ints | None = None,
 ) -> Floats:
     """Sums of `horizon` returns around their mean, in units of the root of `summed_variance`.
 
-    There is a sorted line for each starting variance, with a path for each shock.
+    There is a sorted line for each starting variance, with a path for each shock. Each period
+    deals out the shocks at random, or by its line of `orders`.
     """
     starts = params["omega"] / STARTS**2
     variance = np.repeat(starts[:, None], len(shocks), axis=1)
@@ -80,7 +97,8 @@ def simulate_sums(
     sums = total if moves is None else np.zeros_like(total)
     for step in range(1, horizon + 1):
         before = total.copy() if "ar1" in params else None
-        advance(random.permutation(shocks), *recursion_of(params), variance, total)
+        dealt = random.permutation(shocks) if orders is None else shocks[orders[step - 1]]
+        advance(dealt, *recursion_of(params), variance, total)
         if before is not None:
             total += (echo(params, horizon + 1 - step) - 1) * (total - before)
         if moves is not None:
@@ -238,7 +256,8 @@ def _simulated(
     shocks: QuantileFunction = partial(sample_quantiles, np.sort(residuals))
     if "dof" in params:
         shocks = partial(skewt_quantile, dof=params["dof"], skew=params["skew"])
-    sums = simulate_sums(params, even_shocks(shocks, _PATHS), horizon, np.random.RandomState(0))
+    random, orders = np.random.RandomState(0), _even_orders(horizon)
+    sums = simulate_sums(params, even_shocks(shocks, _PATHS), horizon, random, orders)
     usual_variance = float(np.median(garch_variances(returns, params, first)))
     widening = _widening(residuals, round(horizon * params.get("moving", 1.0)))
     return params, usual_variance, shocks, sums, widening
