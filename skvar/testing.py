@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow
 import skops.io
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import TimeSeriesSplit, cross_val_score
@@ -19,9 +20,9 @@ from sklearn.pipeline import Pipeline, make_pipeline
 
 from skvar.core._base import ReturnsEstimator, RiskEstimator, pinball
 from skvar.core._checks import check_number, check_tail
-from skvar.core._exceptions import SmallSampleWarning, TargetWarning
+from skvar.core._exceptions import DataWarning, HistoryWarning, SmallSampleWarning, TargetWarning
 from skvar.core._levels import min_sample_size
-from skvar.core._reach import configured, parts, predict_risk, quantile_of
+from skvar.core._reach import configured, parts, predict_risk, quantile_of, reads_exog
 from skvar.data._features import LagFeatures
 from skvar.data._returns import make_xy
 from skvar.evaluation._walk_forward import forecast, walk_forward
@@ -37,8 +38,8 @@ def check_risk_estimator(estimator: Any, *, rtol: float = 1e-4) -> None:
     """Check that a model keeps the promises that all of skvar's models keep.
 
     Clones of the model are fitted about twenty times to simulated returns. The checks cover
-    look-ahead, sign, level, horizon, units, memory, bad input and saving. They do not tell
-    whether the model forecasts well: `skvar.backtest` does.
+    look-ahead, sign, level, horizon, units, memory, missing rows, frames, bad input and saving.
+    They do not tell whether the model forecasts well: `skvar.backtest` does.
 
     Parameters
     ----------
@@ -214,6 +215,39 @@ def _check_memory(s: _Subject) -> None:
             _require_same(predict_risk(undated, X)[-_TEST_ROWS:], s.risk, "Without dates", 1e-9)
 
 
+def _check_placing(s: _Subject) -> None:
+    """Rows that cannot be placed must be warned of, unless the forecast does not look back."""
+    h, cut = s.horizon, s.split + s.horizon
+    with warnings.catch_warnings(action="error", category=HistoryWarning):
+        alone = predict_risk(s.fitted, s.returns[cut : cut + 1])
+    _require_same(alone, s.risk[h : h + 1], "With only the row after the last return in y", 1e-9)
+    gaps = {"late": s.test[h + 5 :], "every other": s.test[::2], "reversed": s.test[::-1]}
+    for name, X in gaps.items():
+        with warnings.catch_warnings(action="error", category=HistoryWarning):
+            try:
+                risk = predict_risk(s.fitted, X)
+            except (HistoryWarning, ValueError):
+                continue
+        _require_same(risk, s.risk.loc[X.index], f"With {name} rows, and no warning")
+
+
+def _check_frames(s: _Subject) -> None:
+    forms = {
+        "a date column": s.test.reset_index(),
+        "an index of Arrow dates": s.test.set_axis(s.test.index.astype("date32[pyarrow]")),
+        "an index of text": s.test.set_axis(s.test.index.strftime("%Y-%m-%d")),
+        "an Arrow table": pyarrow.Table.from_pandas(s.test.reset_index()),
+    }
+    for name, X in forms.items():
+        _require_same(predict_risk(s.fitted, X), s.risk, f"With {name}")
+
+
+def _check_exog(s: _Subject) -> None:
+    X, y = s.train
+    if not reads_exog(s.model()):
+        _require_error(DataWarning, "ignores", s.model().fit, X.assign(other=1.0), y)
+
+
 def _check_units(s: _Subject) -> None:
     for factor in (100, 1e-4, 1e6):
         scaled = s.model().fit(*(data * factor for data in s.train))
@@ -302,6 +336,9 @@ _PROMISES: dict[str, Callable[[_Subject], None]] = {
     "shortfall: ES is at least VaR": _check_shortfall,
     "units: scale the returns by c, and the forecasts scale by c": _check_units,
     "memory: new rows continue the training rows": _check_memory,
+    "placing: tomorrow's row alone is enough, and missing rows are warned of": _check_placing,
+    "frames: any kind of table and of dates gives the same forecasts": _check_frames,
+    "exog: a column that the model does not read is warned of": _check_exog,
     "level: quantile is the share of outcomes below the forecast": _check_level,
     "horizon: the forecast is for the sum of the next `horizon` returns": _check_horizon,
     "score: minus the mean pinball loss": _check_score,

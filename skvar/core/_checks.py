@@ -66,6 +66,10 @@ def check_choice(value: Any, name: str, choices: tuple[str, ...]) -> str:
 
 def check_sample(x: Any, name: str = "x") -> Floats:
     """Return one non-empty series of finite numbers as a 1-d array."""
+    if not isinstance(x, np.ndarray):
+        from skvar.core._frames import as_series  # pandas is slow to import
+
+        x = as_series(x)
     try:
         values = np.asarray(x, dtype=np.float64)
     except (TypeError, ValueError) as error:

@@ -20,7 +20,7 @@ _MADE_UP_START, _SECOND = np.datetime64("2000-01-01T00:00:00"), np.timedelta64(1
 
 def is_foreign(data: Any) -> bool:
     """Whether this is a table or a series of another library than pandas, such as polars."""
-    if isinstance(data, pd.DataFrame | pd.Series | np.ndarray | list | tuple):
+    if data is None or isinstance(data, pd.DataFrame | pd.Series | np.ndarray | list | tuple):
         return False
     return nw.from_native(data, pass_through=True, allow_series=True) is not data
 
@@ -40,23 +40,26 @@ def as_pandas(data: Any) -> Any:
 
 
 def as_series(data: Any) -> Any:
-    """As `as_pandas`, but a table of dates and one column of values gives a dated series."""
+    """One series from any library: dated if it came with a date column, else with no new index."""
     converted = as_pandas(data)
-    if converted is not data and converted.ndim == 2 and converted.shape[1] == 1:
-        return converted.iloc[:, 0]
-    return converted
+    if converted is data:
+        return data
+    if converted.ndim == 2 and converted.shape[1] == 1:
+        converted = converted.iloc[:, 0]
+    # Row numbers that the data never had would clash with the index of another series.
+    return converted if isinstance(converted.index, pd.DatetimeIndex) else converted.to_numpy()
 
 
-def in_form_of(source: Any, result: pd.DataFrame | pd.Series) -> Any:
-    """A result for the last rows of a foreign table or series, in that library's own form."""
+def in_form_of(source: Any, result: pd.DataFrame) -> Any:
+    """A result for some rows of a foreign table or series, in that library's own form."""
     wrapped = nw.from_native(source, allow_series=True)
     wrapped = wrapped.collect() if isinstance(wrapped, nw.LazyFrame) else wrapped
     backend = wrapped.implementation
-    if isinstance(result, pd.Series):
-        return nw.new_series(wrapped.name, result.to_numpy(), backend=backend).to_native()
+    if isinstance(wrapped, nw.Series):
+        return nw.new_series(wrapped.name, result.to_numpy()[:, 0], backend=backend).to_native()
     rows = as_pandas(wrapped.to_native()).index.get_indexer(result.index)
     columns = [nw.new_series(n, c.to_numpy(), backend=backend) for n, c in result.items()]
-    return wrapped[rows].with_columns(columns).to_native()
+    return wrapped[rows.tolist()].with_columns(columns).to_native()
 
 
 def _date_column(frame: pd.DataFrame) -> Any:

@@ -102,7 +102,7 @@ def read_target(estimator: Any, y: Any, rows: Rows) -> Floats:
             f"{type(estimator).__name__} requires y to be passed, but the target y is None. "
             "skvar.make_xy(returns) builds X and y."
         )
-    has_index, y = not is_foreign(y), as_series(y)
+    y = as_series(y)
     if isinstance(y, pd.Series) and y.dtype == np.float64:
         values = y.to_numpy()
     else:
@@ -112,7 +112,7 @@ def read_target(estimator: Any, y: Any, rows: Rows) -> Floats:
         raise ValueError(
             f"X and y have inconsistent numbers of samples: {len(rows)} and {len(values)}."
         )
-    if rows.index is not None and hasattr(y, "iloc") and _differ(rows.index, y.index, has_index):
+    if rows.index is not None and hasattr(y, "iloc") and _differ(rows.index, y.index):
         raise ValueError(
             "X and y have different indexes. y must carry the label of the row that forecasts it; "
             "skvar.make_xy(returns) builds both."
@@ -121,14 +121,14 @@ def read_target(estimator: Any, y: Any, rows: Rows) -> Floats:
     return as_kernel_array(values)
 
 
-def _differ(index: pd.Index, other: pd.Index, is_own: bool) -> bool:
-    """Whether two indexes label different rows. `is_own` is False if `other` only counts rows."""
+def _differ(index: pd.Index, other: pd.Index) -> bool:
+    """Whether two indexes label different rows."""
     if index.equals(other):
         return False
     dates, other_dates = stamps_of(index), stamps_of(other)
     if dates is None or other_dates is None:
         # Dates that came from a column of X say nothing about the row numbers of y.
-        return is_own and dates is None
+        return dates is None
     return not np.array_equal(dates, other_dates)
 
 

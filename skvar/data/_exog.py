@@ -9,7 +9,7 @@ import pandas as pd
 
 from skvar.core._checks import check_finite, row_label
 from skvar.core._exceptions import warn_of_data
-from skvar.core._rows import dates_of
+from skvar.core._frames import date_index, dates_of
 from skvar.core._typing import Dates
 from skvar.data._quality import GAP_DAYS
 from skvar.data.table._dates import is_intraday
@@ -85,12 +85,15 @@ def _on_one_clock(
 ) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex]:
     """The dates of the returns and of exog, in forms that can be compared."""
     wanted, stamps = pd.DatetimeIndex(dates), pd.DatetimeIndex(known)
-    zoned, exog_zoned = (getattr(one, "tz", None) is not None for one in (index, exog_index))
+    local: Any = date_index(index)
+    zoned, exog_zoned = (
+        getattr(one, "tz", None) is not None for one in (local, date_index(exog_index))
+    )
     if isinstance(exog_index, pd.PeriodIndex) and exog_index.dtype != index.dtype:
         # A month's figure is not known on its first day.
         stamps = exog_index.end_time.normalize() if stamps.is_normalized else exog_index.end_time
     if stamps.is_normalized:
-        local = index.tz_localize(None) if zoned else wanted
+        local = local.tz_localize(None) if zoned else wanted
         # With one row a day, whatever its time, the row is that day's close.
         return (local.normalize() if local.normalize().is_unique else local), stamps
     if zoned != exog_zoned and not wanted.is_normalized:

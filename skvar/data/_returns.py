@@ -12,17 +12,16 @@ import pandas as pd
 from skvar.core._checks import check_choice, check_count, check_finite, check_sample, row_label
 from skvar.core._compounding import held_returns
 from skvar.core._exceptions import DataWarning, warn_of_data
+from skvar.core._frames import dates_of, in_form_of, is_foreign
 from skvar.core._guards import forward_sums
-from skvar.core._rows import dates_of, returns_frame
+from skvar.core._rows import refuse_dates, returns_frame
 from skvar.core._typing import Floats
 from skvar.data._bars import with_bars
 from skvar.data._exog import join_exog
 
 
 def _numbers(frame: pd.DataFrame, name: str) -> Floats:
-    for column, dtype in frame.dtypes.items():
-        if dtype.kind in "Mm":
-            raise ValueError(f"Column {column!r} of {name} holds dates: make it the index.")
+    refuse_dates(frame, name)
     try:
         return frame.to_numpy(dtype=np.float64, na_value=np.nan)
     except (TypeError, ValueError) as error:
@@ -77,8 +76,11 @@ def to_returns(prices: Any, kind: str = "simple") -> Any:
     changes = np.diff(values, axis=0)
     if kind != "diff":
         changes = changes / values[:-1] if kind == "simple" else np.log1p(changes / values[:-1])
+    result = pd.DataFrame(changes, index=frame.index[1:], columns=frame.columns)
+    if is_foreign(prices):
+        return in_form_of(prices, result)
     if isinstance(prices, pd.DataFrame):
-        return pd.DataFrame(changes, index=frame.index[1:], columns=frame.columns)
+        return result
     if isinstance(prices, pd.Series):
         return pd.Series(changes[:, 0], index=frame.index[1:], name=prices.name)
     return changes[:, 0] if np.ndim(prices) == 1 else changes

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import stats
 
 from skvar.core._checks import check_sample
+from skvar.core._frames import as_series
 
 _VERDICTS = {
     "green": "The risk model's P&L tracks full revaluation.",
@@ -83,6 +84,7 @@ def pnl_attribution(hypothetical: Any, theoretical: Any) -> AttributionResult:
     >>> pnl_attribution(full, 1.02 * full).zone, pnl_attribution(full, 2 * full).zone
     ('green', 'red')
     """
+    hypothetical, theoretical = as_series(hypothetical), as_series(theoretical)
     full = check_sample(hypothetical, "hypothetical")
     model = check_sample(theoretical, "theoretical")
     if len(full) != len(model):

@@ -13,6 +13,7 @@ from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import TimeSeriesSplit
 
 from skvar.core._checks import check_count
+from skvar.core._frames import as_pandas, date_index
 from skvar.core._typing import Bools, Floats
 from skvar.evaluation._inputs import SIMULATIONS, check_forecasts, check_significance
 from skvar.evaluation._monte_carlo import Tally, at_hits, settled_pvalue, shuffled_hits
@@ -153,12 +154,13 @@ def _conditions(realized: pd.Series, var: pd.Series, horizon: int, extra: Any) -
             "exceptions in 20 days": (-past > var.shift(horizon)).rolling(20, min_periods=1).sum(),
         }
     )
-    if isinstance(realized.index, pd.DatetimeIndex) and horizon == 1:
-        known["days since last close"] = realized.index.diff() / pd.Timedelta(days=1)
+    if (dates := date_index(realized.index)) is not None and horizon == 1:
+        known["days since last close"] = dates.diff() / pd.Timedelta(days=1)
     if extra is None:
         return known
-    frame = pd.DataFrame(extra).astype(float).rename(columns=str)
-    labelled = hasattr(extra, "iloc") and not isinstance(realized.index, pd.RangeIndex)
+    frame = pd.DataFrame(as_pandas(extra)).astype(float).rename(columns=str)
+    labelled = hasattr(extra, "iloc") or isinstance(frame.index, pd.DatetimeIndex)
+    labelled &= not isinstance(realized.index, pd.RangeIndex)
     if len(frame) != len(known) or (labelled and not frame.index.equals(known.index)):
         raise ValueError("conditions must have the same rows as realized. Align them.")
     if not known.columns.append(frame.columns).is_unique:

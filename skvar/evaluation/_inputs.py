@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from skvar.core._checks import check_count, check_quantile, row_label
+from skvar.core._frames import as_series, is_ascending, stamps_of
 from skvar.core._typing import Bools, Floats, Ints
 from skvar.data._forecast_checks import tested_rows
 from skvar.metrics._losses import aligned
@@ -93,7 +94,8 @@ def check_forecasts(realized: Any, **forecasts: Any) -> tuple[pd.Index, Floats, 
     The first forecast is required. Any other that is None comes back empty.
     """
     required = next(iter(forecasts))
-    given = {name: v for name, v in forecasts.items() if v is not None or name == required}
+    given = {k: as_series(v) for k, v in forecasts.items() if v is not None or k == required}
+    realized = as_series(realized)
     outcome, *columns = aligned(realized, **given)
     indexes = (series.index for series in (realized, *given.values()) if hasattr(series, "iloc"))
     index = next(indexes, pd.RangeIndex(len(outcome)))
@@ -109,6 +111,7 @@ def backtest_rows(realized: Any, var: Any, horizon: int, **series: Any) -> pd.Da
     Unlike in `check_forecasts`, a row may lack its outcome or its VaR.
     """
     given = {"realized": realized, "var": var} | {k: v for k, v in series.items() if v is not None}
+    given = {name: as_series(values) for name, values in given.items()}
     blank = {name: np.ravel(pd.isna(values)) for name, values in given.items()}
     filled = {name: _zero_for_blank(values) for name, values in given.items()}
     outcome = filled.pop("realized")
@@ -205,8 +208,8 @@ def check_significance(significance: Any) -> float:
 
 
 def _check_order(index: pd.Index) -> None:
-    dated = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
-    if dated and not (index.is_monotonic_increasing and index.is_unique):
+    dates = stamps_of(index)
+    if dates is not None and not is_ascending(dates):
         raise ValueError("The dates must ascend, each once. Sort them and remove duplicates.")
 
 

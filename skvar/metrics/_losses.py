@@ -6,11 +6,13 @@ import numpy as np
 
 from skvar.core._base import pinball
 from skvar.core._checks import check_quantile, check_sample, check_tail
+from skvar.core._frames import as_series
 from skvar.core._typing import Floats
 
 
 def aligned(realized: Any, **forecasts: Any) -> list[Floats]:
     """Outcomes and their forecasts as arrays of one length. A single number is repeated."""
+    realized, forecasts = as_series(realized), {k: as_series(v) for k, v in forecasts.items()}
     arrays = [check_sample(realized, "realized")]
     index = realized.index if hasattr(realized, "iloc") else None
     for name, given in forecasts.items():

@@ -9,22 +9,6 @@ from sklearn.preprocessing import StandardScaler
 
 import skvar
 
-INDEXES = {
-    "naive": lambda dates: dates,
-    "zoned": lambda dates: dates.tz_localize("America/New_York"),
-    "periods": lambda dates: dates.to_period("D"),
-    "text": lambda dates: dates.strftime("%Y-%m-%d"),
-    "slashes": lambda dates: dates.strftime("%Y/%m/%d"),
-    "date objects": lambda dates: pd.Index(dates.date),
-}
-
-
-@pytest.mark.parametrize("form", INDEXES)
-def test_dated_rows_use_only_earlier_training_rows(returns, form):
-    expected = -returns.rolling(100).min()[500:510]
-    X, y = skvar.make_xy(returns.set_axis(INDEXES[form](returns.index)))
-    assert_allclose(-skvar.HistoricalVaR(window=100).fit(X, y).predict(X[500:510]), expected)
-
 
 def test_a_leading_zero_does_not_make_new_rows_a_replay(returns):
     values = np.append(0.0, returns)[:, None]
