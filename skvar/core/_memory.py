@@ -35,11 +35,15 @@ def whole_series() -> Iterator[None]:
 
 
 class _Place(NamedTuple):
-    """What precedes new rows: so many remembered rows, then so many returns known from `y`."""
+    """What precedes new rows: so many remembered rows, then so many returns known from `y`.
+
+    `early` counts the new rows that come before the first training row.
+    """
 
     remembered: int
     skipped: int = 0
     doubt: str | None = None
+    early: int = 0
 
 
 class MemoryMixin:
@@ -130,11 +134,14 @@ class MemoryMixin:
         known, count = self.history_dates_, len(self.history_)
         is_dated = rows.dates is not None and known is not None
         if is_dated:
-            start = _on_clock_of(known, rows)[0]
-            if start <= known[-1]:
-                return _Place(int(np.searchsorted(known, start)))
+            dates = _on_clock_of(known, rows)
+            if (start := dates[0]) <= known[-1]:
+                early = int(np.searchsorted(dates, known[0]))
+                return _Place(int(np.searchsorted(known, start)), early=early)
         elif (repeated := self._repeated_from(rows.returns)) is not None:
             return _Place(repeated)
+        elif early := self._rows_before_training(rows.returns):
+            return _Place(0, early=early)
         ahead = np.empty(0) if self._next_returns is None else self._next_returns
         matches = _matches(ahead, rows.returns, tolerance(self.history_[-250:, 0])).tolist()
         if _IS_WHOLE.get() and (0 in matches or len(ahead) == 0):
@@ -183,23 +190,33 @@ class MemoryMixin:
         chances = [odds[s : s + length].prod() * (len(past) if s else 1) for s in starts]
         return int(starts[np.argmin(chances)]) if min(chances) < _CHANCE else None
 
+    def _rows_before_training(self, new: Floats) -> int:
+        """How many undated returns precede the first training returns; 0 if these are not there."""
+        first = self.history_[:_COMPARED, 0]
+        if len(new) <= _COMPARED or np.count_nonzero(first) < 3:
+            return 0
+        starts = _matches(new, first, tolerance(first))
+        return int(starts[0]) if len(starts) and starts[0] + len(first) <= len(new) else 0
+
     def _gap_within(self, rows: Rows, place: _Place) -> str | None:
         """What shows that some of `rows` do not follow the row before them, if anything does."""
-        known = self.history_dates_
-        past = self.history_[place.remembered : place.remembered + len(rows), 0]
-        differs = np.abs(rows.returns[: len(past)] - past) > tolerance(self.history_[-250:, 0])
+        known, early = self.history_dates_, place.early
+        repeated = slice(place.remembered, place.remembered + len(rows) - early)
+        past = self.history_[repeated, 0]
+        errors = np.abs(rows.returns[early:][: len(past)] - past)
+        differs = errors > tolerance(self.history_[-250:, 0])
         if rows.dates is not None and known is not None:
-            dates, replayed = _on_clock_of(known, rows), known[place.remembered :][: len(rows)]
-            apart = np.flatnonzero(dates[: len(replayed)] != replayed)
+            dates = _on_clock_of(known, rows)
+            apart = np.flatnonzero(dates[early:][: len(past)] != known[repeated])
             # Another series may have other holidays, but one that repeats these returns has not.
             if len(apart) and not differs[: apart[0]].any():
-                return _gap_at(rows, apart[0])
-            first = max(len(replayed) - 1, 0)
+                return _gap_at(rows, early + apart[0])
+            first = max(early + len(past) - 1, 0)
             row = Calendar(known).first_gap(dates[first:]) if len(dates) > first + 1 else None
             return None if row is None else _gap_at(rows, first + row + 1)
         # One changed return is a scenario. A run of them shows that the rows have slipped.
         if differs.sum() > 1:
-            return _gap_at(rows, differs.argmax())
+            return _gap_at(rows, early + differs.argmax())
         if rows.dates is not None and len(rows) > 2:
             # The model has no dates, so the rows' own calendar has to do.
             due = Calendar(rows.dates).due(rows.dates)

@@ -10,11 +10,12 @@ import numpy as np
 from skvar.core._exceptions import warn_of_data
 from skvar.core._levels import confidence
 from skvar.core._noting import noted_warnings
-from skvar.core._reach import quantile_of
+from skvar.core._reach import quantile_of, reads_exog
 from skvar.data import ReadOptions
 from skvar.data._read import LoadedReturns, load_returns
 from skvar.data._suspect import too_old
 from skvar.experiments._catalogue import RECOMMENDED, default_model, model_name
+from skvar.models._regressor import as_risk_model
 from skvar.serving._forecast import (
     Forecast,
     check_value,
@@ -24,6 +25,13 @@ from skvar.serving._forecast import (
     registered_risk,
 )
 from skvar.serving._forecaster import Forecaster
+
+
+def summary_for(data: LoadedReturns, models: Sequence[Any]) -> str:
+    """The line that says what was read. It promises no series that all the models ignore."""
+    if data.exog is None or any(map(reads_exog, models)):
+        return data.summary
+    return data.summary.replace(", with exogenous ", ", but not using ")
 
 
 def forecast_files(
@@ -112,14 +120,15 @@ def forecast_files(
             name, horizon, data = model.model, model.horizon, load_for(model, files, **reading)
         else:
             name = model_name(model) if isinstance(model, str) else type(model).__name__
-            quantiles = quantiles or [0.01 if isinstance(model, str) else quantile_of(model)]
-            model = default_model(name) if isinstance(model, str) else model
+            is_named = isinstance(model, str)
+            model = default_model(name) if is_named else as_risk_model(model)
+            quantiles = quantiles or [0.01 if is_named else quantile_of(model)]
             horizon, data = (
                 1 if horizon is None else horizon,
                 load_returns(files, fill=True, **reading),
             )
         if on_read is not None:
-            on_read(data.summary)
+            on_read(summary_for(data, model.estimators if is_registered else [model]))
         check_value(value, data)
         for text in too_old(data.returns.index, max_age):
             warn_of_data(text)

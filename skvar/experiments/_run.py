@@ -12,10 +12,11 @@ from skvar.core._checks import check_count
 from skvar.core._exceptions import SkvarWarning
 from skvar.core._noting import noted_warnings
 from skvar.data._suspect import too_old
+from skvar.experiments._forecast import summary_for
 from skvar.experiments._parallel import start_workers
 from skvar.experiments._progress import showing_progress, steps_per_task
 from skvar.experiments._results import StudyResult
-from skvar.experiments._study import Study, read_study
+from skvar.experiments._study import Study, candidates, read_study
 from skvar.experiments._tasks import Task, load_series, plan_tasks, study_name
 from skvar.serving._forecast import check_value
 
@@ -94,7 +95,7 @@ def run_study(
         threadpool_limits(1),
         start_workers(n_jobs, scheduler) as workers,
     ):
-        shown.say(_what_was_read(series))
+        shown.say(_what_was_read(series, study))
         # MLflow and Optuna load only now, while the workers are starting.
         from skvar.experiments._run_tasks import run_tasks
 
@@ -139,9 +140,11 @@ def _report_paths(reports: str | os.PathLike[str] | None, tasks: list[Task]) -> 
     return paths
 
 
-def _what_was_read(series: dict[str, Any]) -> str:
+def _what_was_read(series: dict[str, Any], study: Study) -> str:
     first, *others = series.values()
-    return f"Read {len(series)} series." if others else first.summary
+    if others:
+        return f"Read {len(series)} series."
+    return summary_for(first, [] if first.exog is None else [c.estimator for c in candidates(study)])
 
 
 def _warn(result: StudyResult) -> list[str]:

@@ -213,6 +213,19 @@ def test_compounded_outcomes_tell_the_last_returns_too(name, weight):
     assert_allclose(model.predict(rows[600:601]), model.predict(rows)[600], rtol=1e-9)
 
 
+@pytest.mark.parametrize("convert", [lambda data: data, np.asarray], ids=["dates", "arrays"])
+def test_rows_may_start_before_the_training_rows(convert):
+    model = skvar.HistoricalVaR(window=100).fit(*map(convert, skvar.make_xy(RETURNS[300:600])))
+    assert_allclose(model.predict(convert(RETURNS))[99:], RETURNS.rolling(100).min().iloc[99:, 0])
+
+
+def test_the_day_after_the_crash_of_2020(data_dir):
+    returns = skvar.to_returns(skvar.read_prices(data_dir / "panel" / "idx_sp500.csv"))
+    model = skvar.EnsembleVaR().fit(*skvar.make_xy(returns[:"2020-03-16"]))
+    alone = model.predict_risk(returns["2020-03-17":"2020-03-17"])
+    assert_allclose(alone, model.predict_risk(returns[:"2020-03-17"])[-1:])
+
+
 def test_a_scenario_for_the_next_day_replaces_its_return():
     model, plain = fitted("EWMAVaR")
     crash = RETURNS[:600].copy()

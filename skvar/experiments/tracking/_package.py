@@ -24,6 +24,7 @@ _REQUIREMENTS = (
     "mlflow-skinny",
     "joblib",
     "lazy-loader",
+    "narwhals",
     "numba",
     "numpy",
     "pandas",
