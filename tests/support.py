@@ -17,7 +17,9 @@ def garch_returns(count, seed=0, dof=7):
     for day, shock in enumerate(shocks):
         values[day] = np.sqrt(variance) * shock
         variance = 2e-6 + (0.03 + 0.1 * (shock < 0)) * values[day] ** 2 + 0.9 * variance
-    return pd.Series(values, index=pd.bdate_range("2005-01-03", periods=count), name="asset")
+    return pd.Series(
+        values, index=pd.bdate_range("2005-01-03", periods=count, unit="us"), name="asset"
+    )
 
 
 def interrupt_in_a_kernel(*_, **__):

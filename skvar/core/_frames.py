@@ -133,6 +133,14 @@ def stamps_of(index: pd.Index) -> Dates | None:
     return None if dates is None else dates.to_numpy()
 
 
+def same_labels(index: pd.Index, other: pd.Index) -> bool:
+    """Whether two indexes are equal, or hold the same dates in different forms."""
+    if index.equals(other):
+        return True
+    dates, other_dates = stamps_of(index), stamps_of(other)
+    return dates is not None and other_dates is not None and np.array_equal(dates, other_dates)
+
+
 def made_up_dates(count: int) -> pd.DatetimeIndex:
     """Dates for undated rows, so that no step has to guess where they belong."""
     return pd.date_range(_MADE_UP_START, periods=count, freq="s")

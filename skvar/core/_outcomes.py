@@ -79,7 +79,11 @@ def _readings(
             yield steps, sums, undo, errors <= tolerance(sums)
     # A scaler in front changes the units of X, and not those of y.
     expected, given = forward_sums(returns, horizon), y[:-horizon]
-    if len(given) > 5 and np.ptp(given) > 0 and np.ptp(expected) > 0:
-        centred = given - given.mean()
-        sums = expected.mean() + (y - given.mean()) * (centred @ expected) / (centred @ centred)
-        yield returns, sums, np.positive, np.abs(expected - sums[:-horizon]) <= tolerance(sums)
+    moved = np.flatnonzero(np.diff(given))
+    if len(moved) > 5:
+        # Medians are exact even if some rows do not follow each other.
+        slope = np.median(np.diff(expected)[moved] / np.diff(given)[moved])
+        sums = slope * y + np.median(expected - slope * given)
+        if slope != 0:
+            errors = np.abs(expected - sums[:-horizon])
+            yield returns, sums, np.positive, errors <= tolerance(sums)

@@ -9,7 +9,14 @@ from sklearn.utils.validation import check_array, column_or_1d, validate_data
 
 from skvar.core._bars import with_fitted_bars, without_bars
 from skvar.core._checks import check_finite
-from skvar.core._frames import as_pandas, as_series, is_ascending, is_foreign, stamps_of
+from skvar.core._frames import (
+    as_pandas,
+    as_series,
+    is_ascending,
+    is_foreign,
+    same_labels,
+    stamps_of,
+)
 from skvar.core._frames import dates_of as dates_of
 from skvar.core._jit import as_kernel_array
 from skvar.core._typing import Dates, Floats
@@ -122,14 +129,10 @@ def read_target(estimator: Any, y: Any, rows: Rows) -> Floats:
 
 
 def _differ(index: pd.Index, other: pd.Index) -> bool:
-    """Whether two indexes label different rows."""
-    if index.equals(other):
+    """Whether X and y have different labels. A step may have turned dates into row numbers."""
+    if same_labels(index, other):
         return False
-    dates, other_dates = stamps_of(index), stamps_of(other)
-    if dates is None or other_dates is None:
-        # Dates that came from a column of X say nothing about the row numbers of y.
-        return dates is None
-    return not np.array_equal(dates, other_dates)
+    return (stamps_of(index) is None) == (stamps_of(other) is None)
 
 
 def returns_frame(returns: Any, fitted: Any = None) -> pd.DataFrame:

@@ -167,7 +167,7 @@ class LagFeatures(Stored, MemoryMixin, TransformerMixin, BaseEstimator):
         Returns
         -------
         DataFrame or array
-            A frame on the index of `X`; an array if it was given only arrays, here and in `fit`.
+            A frame on the index of `X`; an array if `fit` saw one and `X` has no names either.
         """
         check_is_fitted(self)
         rows = read_rows(self, X, reset=False, in_order=True)
@@ -234,8 +234,9 @@ class LagFeatures(Stored, MemoryMixin, TransformerMixin, BaseEstimator):
         features = dict(self._features(known, check_feature_names_in(self, None)))
         features |= self._calendar_terms(rows)
         values = np.array([column[-len(rows) :] for column in features.values()]).T
-        # A later step that was fitted on named columns expects them.
-        if rows.index is None and not self._saw_frame:
+        # A later step expects the form that it was fitted on, unless the user changed the form.
+        is_named = rows.columns is not None and isinstance(rows.columns[0], str)
+        if not self._saw_frame and (not is_named or hasattr(self, "feature_names_in_")):
             return values
         return pd.DataFrame(values, index=rows.index, columns=list(features), copy=False)
 

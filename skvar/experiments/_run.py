@@ -144,7 +144,9 @@ def _what_was_read(series: dict[str, Any], study: Study) -> str:
     first, *others = series.values()
     if others:
         return f"Read {len(series)} series."
-    return summary_for(first, [] if first.exog is None else [c.estimator for c in candidates(study)])
+    return summary_for(
+        first, [] if first.exog is None else [c.estimator for c in candidates(study)]
+    )
 
 
 def _warn(result: StudyResult) -> list[str]:

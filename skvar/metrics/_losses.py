@@ -6,7 +6,7 @@ import numpy as np
 
 from skvar.core._base import pinball
 from skvar.core._checks import check_quantile, check_sample, check_tail
-from skvar.core._frames import as_series
+from skvar.core._frames import as_series, same_labels
 from skvar.core._typing import Floats
 
 
@@ -22,7 +22,7 @@ def aligned(realized: Any, **forecasts: Any) -> list[Floats]:
         if len(values) != len(arrays[0]):
             raise ValueError(f"realized has {len(arrays[0])} rows but {name} has {len(values)}.")
         if hasattr(given, "iloc"):
-            if index is not None and not index.equals(given.index):
+            if index is not None and not same_labels(index, given.index):
                 raise ValueError(f"{name} and the other series have different indexes. Align them.")
             index = given.index
         arrays.append(values)

@@ -136,7 +136,7 @@ class RegressorVaR(RiskEstimator):
                 X, model = model[:-1].transform(X) if len(model) > 1 else X, model[-1]
             else:
                 model = model.best_estimator_
-        forecasts = _one_column(model.predict(X), len(y))
+        forecasts = _forecasts(model, X)
         if len(y) < _FEWEST_ROWS:
             return forecasts
         self._refuse_the_middle(y, forecasts, weights)
@@ -146,7 +146,7 @@ class RegressorVaR(RiskEstimator):
                 part = None if weights is None else weights[kept]
                 other = _fitted(clone(model), _safe_indexing(X, kept), y[kept], part)
                 asked = _safe_indexing(X, np.flatnonzero(left_out))
-                forecasts[left_out] = np.ravel(other.predict(asked))
+                forecasts[left_out] = _forecasts(other, asked)
         return forecasts
 
     def _refuse_the_middle(self, y: Floats, fitted: Floats, weights: Floats | None) -> None:
@@ -162,7 +162,7 @@ class RegressorVaR(RiskEstimator):
             )
 
     def _predict_quantile(self, rows: Rows) -> Floats:
-        return _one_column(self.estimator_.predict(rows.labelled()), len(rows))
+        return _forecasts(self.estimator_, rows.labelled())
 
     def _predict_tail(self, rows: Rows) -> tuple[Floats, Floats]:
         bound = self._predict_quantile(rows)
@@ -175,8 +175,11 @@ def _fitted(model: Any, X: Any, y: Floats, weights: Floats | None) -> Any:
     return model
 
 
-def _one_column(forecasts: Any, count: int) -> Floats:
-    return np.array(forecasts, dtype=np.float64).reshape(count)
+def _forecasts(model: Any, X: Any) -> Floats:
+    with warnings.catch_warnings():
+        # LightGBM 4.6 names unnamed columns itself, and then misses those names.
+        warnings.filterwarnings("ignore", "X does not have valid feature names, but LGBM")
+        return np.array(model.predict(X), dtype=np.float64).reshape(X.shape[0])
 
 
 def as_risk_model(model: Any) -> Any:

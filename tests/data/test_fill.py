@@ -51,7 +51,7 @@ def test_a_few_returns_need_a_proxy(truth):
 
 
 def test_weights_keep_the_long_histories_beside_a_listing_with_60_prices(truth, tmp_path):
-    dates = pd.bdate_range("2020-01-01", periods=1000, name="date")
+    dates = pd.bdate_range("2020-01-01", periods=1000, name="date", unit="us")
     prices = pd.DataFrame(cut(100 * np.cumprod(1 + truth[:1000], axis=0), 60), dates, NAMES)
     prices.to_csv(path := tmp_path / "prices.csv")
     loaded = load_returns([path], weights="equal", fill=True)

@@ -9,7 +9,7 @@ from skvar.data import ForecastFile, ReadOptions, read_forecasts
 
 pytestmark = pytest.mark.filterwarnings("error")
 
-DAYS = pd.bdate_range("2020-01-01", periods=400, name="date")
+DAYS = pd.bdate_range("2020-01-01", periods=400, name="date", unit="us")
 PNL = pd.Series(np.random.default_rng(0).normal(0, 1000, 400).round(), DAYS)
 
 

@@ -86,7 +86,7 @@ def test_book_and_market(dialect, saved):
 
 def test_ambiguous_file_gives_one_message_and_its_option_settles_it(tmp_path, capsys):
     path = tmp_path / "monthly.csv"
-    months = pd.date_range("1990-01-01", periods=300, freq="MS")
+    months = pd.date_range("1990-01-01", periods=300, freq="MS", unit="us")
     PRICES[["A"]].set_axis(months).to_csv(path, date_format="%d/%m/%Y")
     command = ["forecast", str(path), "--model", "historical"]
     assert main(command) == 2

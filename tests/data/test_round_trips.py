@@ -26,7 +26,7 @@ def tables(draw):
     values = levels * np.exp(0.02 * rng.standard_normal((count, assets)).cumsum(axis=0))
     values = values.round(draw(st.sampled_from([2, 4, 6])))
     values[:, 1:][rng.random((count, assets - 1)) < draw(st.sampled_from([0, 0.3]))] = np.nan
-    dates = pd.bdate_range(start, periods=count, name="date")
+    dates = pd.bdate_range(start, periods=count, name="date", unit="us")
     return pd.DataFrame(values, index=dates, columns=["AAA", "B.PA", "^C", "D=X"][:assets])
 
 

@@ -92,7 +92,7 @@ def test_percent_format_of_a_workbook_counts_once():
 
 
 def test_parquet_with_a_zoned_index_and_two_levels():
-    days = pd.bdate_range("2024-03-28", periods=4)
+    days = pd.bdate_range("2024-03-28", periods=4, unit="us")
     columns = pd.MultiIndex.from_product([["Close", "Open"], ["A", "B"]])
     frame = pd.DataFrame(100.125 + np.arange(16).reshape(4, 4), days.tz_localize("CET"), columns)
     read = read_prices(io.BytesIO(frame.to_parquet()))

@@ -108,7 +108,7 @@ def test_date(cell):
 
 @pytest.mark.parametrize("form", ["%d/%m/%y", "%m/%d/%y", "%y-%m-%d", "%d-%b-%y", "%y%m%d"])
 def test_two_digit_years(form):
-    days = pd.bdate_range("1999-12-01", "2000-02-01")
+    days = pd.bdate_range("1999-12-01", "2000-02-01", unit="us")
     assert column(*days.strftime(form)).dates().equals(days)
 
 
@@ -142,12 +142,12 @@ def test_half_converted_column_is_refused():
 
 @pytest.mark.parametrize("zone", ["America/New_York", "Europe/Warsaw", "Australia/Sydney"])
 def test_daylight_saving_keeps_the_trading_day(zone):
-    days = pd.bdate_range("2024-03-01", "2024-04-15")
+    days = pd.bdate_range("2024-03-01", "2024-04-15", unit="us")
     assert column(*map(str, days.tz_localize(zone))).dates().equals(days)
 
 
 def test_eastern_midnights_in_utc_need_their_zone():
-    days = pd.bdate_range("2024-03-01", "2024-04-15")
+    days = pd.bdate_range("2024-03-01", "2024-04-15", unit="us")
     cells = list(map(str, days.tz_localize("Europe/Paris").tz_convert("UTC")))
     with pytest.raises(ValueError, match="--timezone"):
         dates(*cells)
@@ -155,7 +155,7 @@ def test_eastern_midnights_in_utc_need_their_zone():
 
 
 def test_hours_stay_apart_when_the_clock_goes_back():
-    hours = pd.date_range("2024-10-26 22:00", periods=6, freq="h", tz="UTC")
+    hours = pd.date_range("2024-10-26 22:00", periods=6, freq="h", tz="UTC", unit="us")
     read = column(*map(str, hours.tz_convert("Europe/Paris"))).dates()
     assert read.equals(hours.tz_localize(None))
 
