@@ -24,7 +24,7 @@ def test_holidays_are_learned_and_trading_days_are_not_taken_for_them():
 
 def test_nights_weekends_and_months_are_no_gaps():
     hours = pd.date_range("2024-01-01", "2024-03-01", freq="h")
-    session = hours[(hours.dayofweek < 5) & (hours.hour >= 9) & (hours.hour < 17)]
+    session = hours[(hours.day_of_week < 5) & (hours.hour >= 9) & (hours.hour < 17)]
     others = (pd.date_range("2000", periods=300, freq=step) for step in ("ME", "W", "D", "min"))
     for dates in (index.to_numpy() for index in (session, *others)):
         calendar = Calendar(dates[:200])
