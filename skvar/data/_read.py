@@ -372,6 +372,11 @@ class _Reader:
         dropped = _missing_rows(frame.index.difference(shared))
         if dropped and warn_of_dropped:
             warn_of_data(f"{_origin(kept)}: left out {dropped[0]}.", stacklevel=3)
+        elif shared[-1] != frame.index[-1]:
+            warn_of_data(
+                f"The last row is not complete: the returns of {_origin(kept)} end at "
+                f"{row_label(shared[-1])}, not at {row_label(frame.index[-1])}."
+            )
         dropped += _left_out(kept, all_asked=not self.columns and weights is None)
         kind, what = kinds.iloc[0], " and ".join(KINDS[kind] for kind in kinds.unique())
         if weights is not None:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from skvar.core._checks import row_label
+from skvar.core._compounding import held_returns
 from skvar.core._exceptions import SmallSampleWarning, warn_of_data
 from skvar.core._levels import confidence
 from skvar.evaluation._backtest import backtest
@@ -188,16 +189,17 @@ def with_outcomes(published: Sequence[PublishedForecast], returns: pd.DataFrame)
     for forecast, row in zip(published, rows.tolist(), strict=True):
         if row < 0:
             continue
-        own = values[row : row + forecast.horizon + 1] @ (forecast.weights or [1.0])
-        agrees.append(abs(own[0] - forecast.last_return) <= 0.02 * abs(forecast.VaR))
-        is_known = len(own) > forecast.horizon
-        outcome = np.prod(1 + own[1:]) - 1 if forecast.compound else own[1:].sum()
+        own, weights = values[row : row + forecast.horizon + 1], forecast.weights or [1.0]
+        agrees.append(abs(own[0] @ weights - forecast.last_return) <= 0.02 * abs(forecast.VaR))
+        is_known, outcome = len(own) > forecast.horizon, np.nan
+        if is_known:
+            outcome = held_returns(own, forecast.horizon, float(forecast.compound))[0] @ weights
         records.append(
             {
                 "date": returns.index[row + forecast.horizon] if is_known else pd.NaT,
                 "row": row,
                 "as_of": forecast.as_of,
-                "realized": outcome if is_known else np.nan,
+                "realized": outcome,
                 **{key: getattr(forecast, key) for key in ("VaR", "ES", "version", "model")},
                 "warning": " ".join(forecast.warnings),
             }

@@ -76,6 +76,8 @@ def test_a_bad_tick_keeps_the_champion_and_the_corrected_file_works(command):
     assert (status, daily["model"], daily["version"]) == (3, "ewma", 1)
     assert any("wrong value" in text for text in daily["warnings"])
     assert command(FORECAST)[0] == 0
+    status, daily = command(f"{FORECAST} --strict --json", ending(PRICES[:402], np.nan))
+    assert (status, "The last row is not complete" in daily["warnings"][0]) == (3, True)
     assert command(f"{FORECAST} --strict", PRICES[:402])[0] == 0
     assert command(f"{RUN} --strict")[0] == 0
     assert aliases() == {"champion": 3}
@@ -159,8 +161,8 @@ def test_outcomes_follow_the_horizon_and_weights_of_each_forecast(command):
     result = monitor("prices.csv", CHAMPION)
 
     def outcome(rows, weights, compound):
-        ahead = returns[rows : rows + 5] @ weights
-        return (1 + ahead).prod() - 1 if compound else ahead.sum()
+        ahead = prices.iloc[rows + 4] / prices.iloc[rows - 1] - 1
+        return (ahead if compound else returns[rows : rows + 5].sum()) @ weights
 
     expected = [outcome(rows, nights[rows], last.compound) for rows in (400, 401, 404)]
     expected.append(outcome(410, [0.7, 0.3], not last.compound))
