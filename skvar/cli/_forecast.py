@@ -34,6 +34,7 @@ def execute(args: argparse.Namespace) -> int:
         quantile=args.confidence,
         columns=args.column,
         exog=args.exog or (),
+        bars=not args.no_bars,
         options=reading_options(args),
         max_age=args.max_age,
         log=args.log,

@@ -22,6 +22,9 @@ def add_forecast_options(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--value", type=_options.amount, help="of the position, to show money")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.add_argument(
+        "--no-bars", action="store_true", help="use closes alone, not open, high, low and volume"
+    )
     add_store_option(parser)
     add_scheduler_options(parser)
     add_series_options(parser)

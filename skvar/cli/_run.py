@@ -85,6 +85,7 @@ def _study(args: argparse.Namespace) -> "Study":
     settings["data"] = given(
         files=[name for name in args.files if name not in studies],
         columns=args.column,
+        bars=False if args.no_bars else None,
         **{key: getattr(args, key) for key in ("weights", "kind", "exog", "each")},
         **asdict(reading_options(args)),
     )

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
+from skvar.core._bars import without_bars
 from skvar.core._exceptions import is_interrupt
 from skvar.data._returns import split_xy
 from skvar.evaluation import BacktestResult, Comparison, compare
@@ -113,7 +114,7 @@ def _refitted(task: Task, split: Split, champion: CandidateResult, floors: list[
         kind=data.kind,
         assets=list(data.returns.columns),
         weights=None if data.weights is None else data.weights.tolist(),
-        exog=list(rows.columns[1:]),
+        exog=without_bars(rows.columns[1:]),
         columns=list(rows.columns),
         recent=recent.to_numpy(copy=True),
         recent_dates=recent.index.to_numpy() if isinstance(rows.index, pd.DatetimeIndex) else None,

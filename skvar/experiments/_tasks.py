@@ -14,6 +14,7 @@ import pandas as pd
 from skvar.core._levels import confidence, min_sample_size
 from skvar.core._rows import dates_of, returns_frame
 from skvar.core._typing import Floats
+from skvar.data._bars import bar_fields
 from skvar.data._read import LoadedReturns, load_each, load_returns
 from skvar.data._returns import known_rows, weighted_assets
 from skvar.evaluation._walk_forward import forecast, walk_forward
@@ -97,7 +98,7 @@ class Task:
 
     def rows(self) -> pd.DataFrame:
         """What is known at each close."""
-        return known_rows(self.data.returns, self.data.weights, self.data.exog)
+        return known_rows(self.data.returns, self.data.weights, self.data.exog, self.data.bars)
 
     def split(self, study: Study) -> Split:
         """The rows, split into tuning and backtest days."""
@@ -132,7 +133,7 @@ def fingerprint(rows: pd.DataFrame) -> str:
     return hashlib.sha256(ticks + rows.to_numpy("<f8").tobytes()).hexdigest()
 
 
-def load_series(study: Study, returns: Any, weights: Any, exog: Any) -> dict[str, LoadedReturns]:
+def load_series(study: Study, returns: Any, weights: Any, exog: Any, bars: Any = None) -> dict[str, LoadedReturns]:
     """The study's series by name: the returns given, or else what its files hold."""
     data = study.data
     if data.each and (weights is not None or data.weights is not None):
@@ -143,15 +144,19 @@ def load_series(study: Study, returns: Any, weights: Any, exog: Any) -> dict[str
         frame, kind = returns_frame(returns), data.kind or "returns"
         if kind not in ("returns", "pnl"):
             raise ValueError(f'Returns are of the kind "returns" or "pnl"; got {kind!r}.')
+        if data.each and bars is not None:
+            raise ValueError("bars belong to one asset, but each column is a series of its own.")
         if data.each:
             return {
                 str(name): _from_python(frame[[name]].dropna(), None, exog, kind) for name in frame
             }
         loaded = _from_python(frame, data.weights if weights is None else weights, exog, kind)
-    elif weights is not None or exog is not None:
-        raise ValueError("weights and exog go with returns. For files, name them in data.")
+        if bars is not None and data.bars:
+            loaded = _add_bars(loaded, frame.index, bars)
+    elif weights is not None or exog is not None or bars is not None:
+        raise ValueError("weights, exog and bars go with returns. For files, name them in data.")
     else:
-        reading = data.model_dump(include={"columns", "kind", "exog"})
+        reading = data.model_dump(include={"columns", "kind", "exog", "bars"})
         reading["options"] = data.options
         if data.each:
             return load_each(data.files, **reading)
@@ -178,6 +183,17 @@ def _from_python(frame: pd.DataFrame, weights: Any, exog: Any, kind: str) -> Loa
         in_money=kind == "pnl",
         summary=f"{len(frame):,} returns.",
     )
+
+
+def _add_bars(data: LoadedReturns, index: pd.Index, bars: Any) -> LoadedReturns:
+    """Add bars from Python, unless they are of no use. `index` is that of the returns as given."""
+    rows = known_rows(data.returns.set_axis(index), data.weights, bars=bars)
+    if rows.shape[1] == 1:
+        return data
+    bars = bar_fields(bars)
+    if (dates := dates_of(bars.index)) is not None:
+        bars.index = pd.DatetimeIndex(dates, name="date")
+    return replace(data, bars=bars, summary=f"{len(rows):,} returns, with bars.")
 
 
 def study_name(study: Study, series: list[str], from_python: bool) -> str:

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 import skvar
+from skvar.core._bars import without_bars
 from skvar.core._exceptions import SmallSampleWarning, warn_of_data
 from skvar.data._read import LoadedReturns, load_returns
 from skvar.data._returns import known_rows
@@ -153,7 +154,7 @@ def fitted_risk(
     try:
         with warnings.catch_warnings(action="error", category=SmallSampleWarning):
             risk = skvar.forecast(
-                model, data.returns, horizon=horizon, weights=data.weights, exog=data.exog
+                model, data.returns, horizon=horizon, weights=data.weights, exog=data.exog, bars=data.bars
             )
     except SmallSampleWarning as error:
         raise ValueError(
@@ -166,14 +167,12 @@ def registered_risk(model: Forecaster, data: LoadedReturns) -> dict[float, pd.Se
     """A registered model's VaR and ES at its own level, if the data are of the sort it takes."""
     if data.in_money != model.in_money:
         raise ValueError(f"The model was fitted on {model.kind}, but these are {data.kind}.")
-    rows = known_rows(data.returns, data.weights, data.exog)
-    if list(rows.columns[1:].sort_values()) != sorted(model.exog):
-        raise ValueError(
-            f"The model takes the exogenous columns {model.exog}; got {list(rows.columns[1:])}."
-        )
+    rows = known_rows(data.returns, data.weights, data.exog, data.bars)
+    if sorted(exog := without_bars(rows.columns[1:])) != sorted(model.exog):
+        raise ValueError(f"The model takes the exogenous columns {model.exog}; got {exog}.")
     for text in suspect_rows(data.returns, model.unseen(rows), in_money=data.in_money):
         warn_of_data(text)
-    return {model.quantile: model.risk(rows[[rows.columns[0], *model.exog]]).iloc[-1]}
+    return {model.quantile: model.risk(rows).iloc[-1]}
 
 
 def load_for(
@@ -185,11 +184,13 @@ def load_for(
     kind: str | None,
     exog: Sequence[str],
     options: Any,
+    bars: bool = False,
 ) -> LoadedReturns:
     """As `load_returns`, but a registered model settles whatever the caller leaves open."""
     if weights is None and not columns:
         weights = model.holdings
     read = partial(load_returns, files, weights=weights, exog=exog or model.exog, options=options)
+    read = partial(read, bars=bars and model.has_bars)
     if any(file == "-" or hasattr(file, "read") for file in files):  # can be read only once
         return read(columns=columns, kind=kind or model.kind)
 

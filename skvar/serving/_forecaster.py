@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skvar.core._bars import BAR_COLUMNS
 from skvar.core._exceptions import DataWarning, SkvarWarning, warn_of_data
 from skvar.core._noting import noted_warnings
 from skvar.core._reach import predict_risk
 from skvar.core._typing import Bools, Dates, Floats
+from skvar.data._bars import FIELDS, adjusted_like, bar_fields
 from skvar.data._returns import known_rows, to_returns
 from skvar.data._suspect import suspect_rows
 from skvar.evaluation._walk_forward import with_dates
@@ -67,6 +69,10 @@ class Forecaster:
     def holdings(self) -> dict[str, float] | None:
         return None if self.weights is None else dict(zip(self.assets, self.weights, strict=True))
 
+    @property
+    def has_bars(self) -> bool:
+        return BAR_COLUMNS[0] in self.columns
+
     def predict(self, frame: pd.DataFrame, params: Any = None) -> pd.DataFrame:
         """`date` and values in; `date`, `VaR` and `ES` out, a row a return.
 
@@ -77,10 +83,10 @@ class Forecaster:
         return answer.assign(warning=" ".join(noted)) if noted else answer
 
     def _answer(self, frame: pd.DataFrame) -> pd.DataFrame:
-        values = frame[self.assets + self.exog].reset_index(drop=True)
+        values = frame.reset_index(drop=True)
         if self.recent_dates is not None:
             values = values.set_axis(_from_iso(frame["date"])).sort_index()
-        _check_last_row(values, self.assets)
+        _check_last_row(values[self.assets + self.exog], self.assets)
         returns = values[self.assets]
         if self.kind == "prices" and (returns < 0).any(axis=None):
             raise ValueError("The model takes prices, not returns, and some values are negative.")
@@ -89,7 +95,7 @@ class Forecaster:
         elif self.kind == "percent":
             returns = returns / 100
         exog = values[self.exog].ffill().loc[returns.index] if self.exog else None
-        rows = known_rows(returns, self.weights, exog)
+        rows = known_rows(returns, self.weights, exog, self._sent_bars(values))
         risk = self.risk(rows)
         for text in suspect_rows(returns, self.unseen(rows), in_money=self.in_money):
             warn_of_data(text)
@@ -98,6 +104,17 @@ class Forecaster:
         if self.recent_dates is not None:
             risk.insert(0, "date", iso_dates(risk.index))
         return risk.reset_index(drop=True)
+
+    def _sent_bars(self, values: pd.DataFrame) -> pd.DataFrame | None:
+        """The bars among a request's columns, if the model has a use for them."""
+        inputs = bar_inputs(self.assets).items()
+        sent = {field: values[name] for name, field in inputs if name in values}
+        if not self.has_bars or not {"high", "low"} & sent.keys():
+            return None
+        if self.kind not in ("prices", "diff"):
+            return pd.DataFrame(sent)
+        close = values[self.assets[0]]
+        return adjusted_like(bar_fields(pd.DataFrame({"close": close} | sent)), close)[close.notna()]
 
     def risk(self, rows: pd.DataFrame) -> pd.DataFrame:
         """VaR and ES after each of some rows from `known_rows`, without refitting."""
@@ -108,7 +125,10 @@ class Forecaster:
         for message, category in self._warnings(rows):
             warnings.warn(message, category, stacklevel=2)
         rows = rows if self.window is None else rows.iloc[-self.window :]
-        X = with_dates(rows.set_axis(self.columns, axis=1))
+        # Rows without bars get zeros in their place, and bars that it never saw are dropped.
+        X = rows.rename(columns={rows.columns[0]: self.columns[0]})
+        X = X.assign(**{name: 0.0 for name in BAR_COLUMNS if name not in X})
+        X = with_dates(X[self.columns])
         if self.recent_dates is not None:
             # The last rows had no outcome yet, so the estimators were not fitted on them.
             recent = pd.DataFrame(self.recent, self.recent_dates, self.columns)
@@ -201,6 +221,17 @@ def _check_last_row(values: pd.DataFrame, assets: list[str]) -> None:
 def _differs(known: Floats, given: Floats) -> Bools:
     """Which values differ by more than rounding."""
     return np.abs(known - given) > 0.05 * np.abs(known).mean()
+
+
+def bar_inputs(assets: list[str]) -> dict[str, str]:
+    """The optional columns of a request that hold a bar, each with its field.
+
+    Most files capitalise them. "price" stands for the close where returns have taken that name.
+    """
+    names = {spelling: field for field in FIELDS for spelling in (field, field.title())}
+    if "close" in assets:
+        names["price"] = "close"
+    return {name: field for name, field in names.items() if name not in assets}
 
 
 def _agree(known: Floats, given: Floats) -> bool:

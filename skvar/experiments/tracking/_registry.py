@@ -11,11 +11,12 @@ import pandas as pd
 from mlflow.exceptions import MlflowException
 
 from skvar.core._levels import confidence
+from skvar.data._bars import bar_fields, bars_on_rows
 from skvar.experiments._scoring import CandidateResult
 from skvar.experiments._tasks import Task
 from skvar.experiments.tracking._package import MODEL_FILE, Package, write_package
 from skvar.experiments.tracking._store import Store, open_store, without_password
-from skvar.serving._forecaster import WARM_UP, Forecaster, iso_dates
+from skvar.serving._forecaster import WARM_UP, Forecaster, bar_inputs, iso_dates
 from skvar.serving._model_file import FORECASTER, FORMAT, check_format
 
 ALIAS, CHALLENGER = "champion", "challenger"
@@ -136,6 +137,12 @@ def forecaster_package(
     # The types "string" and "datetime" each refuse the other's dates; the model reads both.
     date = isinstance(task.data.returns.index, pd.DatetimeIndex)
     values = [schema.ColSpec("double", name) for name in example.columns[date:]]
+    if task.data.bars is not None:
+        inputs = bar_inputs(list(task.data.returns.columns))
+        optional = [name for name in inputs if name not in example]
+        # Volume comes as whole numbers, which "double" would refuse.
+        values += [schema.ColSpec(schema.AnyType(), name, required=False) for name in optional]
+        example = _with_bars(example, task)
     risk = [schema.ColSpec("double", name) for name in ("VaR", "ES")]
     risk.append(schema.ColSpec("string", "warning", required=False))
     signature = mlflow.models.ModelSignature(
@@ -180,6 +187,17 @@ def _example(task: Task) -> pd.DataFrame:
             [pd.Series(iso_dates(values.index), values.index, name="date"), values], axis=1
         )
     return values.reset_index(drop=True)
+
+
+def _with_bars(example: pd.DataFrame, task: Task) -> pd.DataFrame:
+    """The example with its bars. Its prices are then the real closes, which the bars enclose."""
+    data, assets = task.data, list(task.data.returns.columns)
+    bars = bars_on_rows(bar_fields(data.bars), data.returns.index).iloc[-len(example) :]
+    bars = bars.reset_index(drop=True).dropna(axis=1, how="all")
+    if data.kind in ("prices", "diff"):
+        example = example.assign(**{assets[0]: bars.pop("close")})
+    inputs = [(name, field) for name, field in bar_inputs(assets).items() if name.islower()]
+    return example.assign(**{n: bars[f] for n, f in inputs if f in bars and n not in example})
 
 
 def register(store: Store, run_id: str, name: str, package: Package, alias: str = ALIAS) -> int:
