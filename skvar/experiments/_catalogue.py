@@ -5,9 +5,11 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
+import pandas as pd
 from sklearn.pipeline import Pipeline
 
 import skvar
+from skvar.core._bars import bar_positions, without_bars
 from skvar.core._exceptions import SkvarWarning
 from skvar.experiments._plugins import BrokenPlugin, installed_plugins, load_plugin, origin
 from skvar.experiments._search_space import Candidate, Range, Space, candidate, suggestion
@@ -45,6 +47,11 @@ _FEATURES: Space = {
     "decays": [(0.94,), (0.97,), (0.85, 0.97)],
     "downside_decays": [(), (0.9,)],
 }
+_RANGES: Space = {
+    "ranges": [("yang_zhang",), ("garman_klass",), ("parkinson",), ()],
+    "range_windows": [(5,), (1, 5), (5, 22)],
+}
+_CALENDAR: Space = {"calendar": [(), ("weekday",), ("weekday", "turn_of_month")]}
 _VOLATILITY: Space = {"volatility": ["ewma", "garch", "gjr"]}
 _BOOSTING: Space = {
     **_FEATURES,
@@ -149,10 +156,22 @@ def default_model(name: str) -> Any:
     return CATALOGUE[name][0]() if name in CATALOGUE else _plugin(name).estimator
 
 
-def default_space(name: str) -> Space:
-    """The search space that a model brings with it."""
+def default_space(name: str, rows: pd.DataFrame | None = None) -> Space:
+    """The search space that a model brings with it, and what the columns of `rows` add to it."""
     name = model_name(name)
-    return CATALOGUE[name][1] if name in CATALOGUE else _plugin(name).space
+    if name not in CATALOGUE:
+        return _plugin(name).space
+    space = CATALOGUE[name][1]
+    if rows is None:
+        return space
+    # A setting that the data give nothing to act on would only waste trials.
+    has_bars, has_exog = bool(bar_positions(rows.columns)), len(without_bars(rows.columns)) > 1
+    if name in ("garch", "caviar"):
+        wanted = {"ranges": has_bars, "exog": has_exog}
+        return space | {setting: [False, True] for setting in wanted if wanted[setting]}
+    if has_bars and _FEATURES.keys() <= space.keys():
+        return space | _RANGES | (_CALENDAR if isinstance(rows.index, pd.DatetimeIndex) else {})
+    return space
 
 
 def all_models() -> list[str]:

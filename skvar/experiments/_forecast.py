@@ -45,6 +45,7 @@ def forecast_files(
     weights: Any = None,
     kind: str | None = None,
     exog: str | Sequence[str] = (),
+    bars: bool = True,
     options: ReadOptions | None = None,
     store: str | os.PathLike[str] | None = None,
     max_age: float | None = None,
@@ -76,6 +77,8 @@ def forecast_files(
         What the files hold. Default: detected.
     exog : str or list of str, optional
         Exogenous series: each a column such as "volume", a file, or "FILE:COLUMN".
+    bars : bool, default=True
+        Use the open, high, low and volume of a single asset, if its file has them.
     options : ReadOptions, optional
         How to read an ambiguous file.
     store : path or str, optional
@@ -101,7 +104,7 @@ def forecast_files(
     """
     files, quantiles = as_list(files), as_list(quantile)
     reading: dict[str, Any] = {"weights": weights, "kind": kind, "options": options}
-    reading |= {"columns": as_list(columns) or None, "exog": as_list(exog)}
+    reading |= {"columns": as_list(columns) or None, "exog": as_list(exog), "bars": bars}
     is_registered = isinstance(model, str) and model.startswith("models:")
     if log and not is_registered:
         raise ValueError("--log needs a registered model, such as --model models:/NAME@champion.")

@@ -27,6 +27,7 @@ def run_study(
     *,
     weights: Any = None,
     exog: Any = None,
+    bars: Any = None,
     store: str | os.PathLike[str] | None = None,
     reports: str | os.PathLike[str] | None = None,
     n_jobs: int = 1,
@@ -44,7 +45,7 @@ def run_study(
     ----------
     study : Study or path, optional
         The settings, or a TOML file of them.
-    returns, weights, exog : optional
+    returns, weights, exog, bars : optional
         As in `make_xy`, in place of the study's files.
     store : path or str, optional
         A folder or tracking address. Default: `MLFLOW_TRACKING_URI`, else `./mlruns`.
@@ -78,7 +79,7 @@ def run_study(
     check_count(n_jobs, "n_jobs")
     _check_savable(study)
     with noted_warnings() as of_data:
-        series = load_series(study, returns, weights, exog)
+        series = load_series(study, returns, weights, exog, bars)
     for data in series.values():
         too_old(data.returns.index, max_age)  # refuses data without dates, before any work
         check_value(study.value, data)

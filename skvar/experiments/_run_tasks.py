@@ -130,7 +130,8 @@ class _TaskRun:
         except ValueError as error:
             raise TaskFailed(error) from None
         self._candidates = [
-            candidate.at(task.quantile, task.horizon, study.seed) for candidate in candidates(study)
+            candidate.at(task.quantile, task.horizon, study.seed)
+            for candidate in candidates(study, self._split.rows)
         ]
         self._params = params = _run_params(study, task, self._split)
         models = [(c.name, full_repr(c.estimator), full_repr(c.space)) for c in self._candidates]

@@ -72,6 +72,7 @@ class Data(_Section):
     weights: Any = None
     kind: Literal["prices", "returns", "percent", "pnl", "diff"] | None = None
     exog: Names = []
+    bars: bool = True
     each: bool = False
     date_order: str | None = None
     date_column: str | None = None
@@ -108,8 +109,8 @@ class Study(_Section):
     name : str, optional
         The name of the experiment and the registered model. By default it is made from the data.
     data : dict, optional
-        `files`, `columns`, `weights`, `kind`, `exog`, `each` and the fields of `ReadOptions`.
-        Without it or returns of your own, the study uses the S&P 500 sample.
+        `files`, `columns`, `weights`, `kind`, `exog`, `bars`, `each` and the fields of
+        `ReadOptions`. Without it or returns of your own, the study uses the S&P 500 sample.
     quantile, horizon : number or list
         Each pair is tuned and registered on its own. `confidence` may replace `quantile`.
     models : list of str, or dict
@@ -198,8 +199,8 @@ class Study(_Section):
         return {model_name(name): model_name(name) for name in names}
 
 
-def candidates(study: Study) -> list[Candidate]:
-    """A study's models, each with the space that is written for it, or else its own."""
+def candidates(study: Study, rows: Any = None) -> list[Candidate]:
+    """A study's models, each with the space that is written for it, or else its own for `rows`."""
     spaces = _spaces(study)
     if unused := [name for name in spaces if name not in study.models]:
         raise ValueError(f"spaces.{unused[0]}: that model is not among the study's models.")
@@ -209,7 +210,7 @@ def candidates(study: Study) -> list[Candidate]:
         if name in spaces:
             found.append(candidate(name, estimator, spaces[name]))
         else:
-            own = default_space(model) if isinstance(model, str) else {}
+            own = default_space(model, rows) if isinstance(model, str) else {}
             found.append(Candidate(name, estimator, own))
     return found
 

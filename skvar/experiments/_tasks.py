@@ -133,7 +133,9 @@ def fingerprint(rows: pd.DataFrame) -> str:
     return hashlib.sha256(ticks + rows.to_numpy("<f8").tobytes()).hexdigest()
 
 
-def load_series(study: Study, returns: Any, weights: Any, exog: Any, bars: Any = None) -> dict[str, LoadedReturns]:
+def load_series(
+    study: Study, returns: Any, weights: Any, exog: Any, bars: Any = None
+) -> dict[str, LoadedReturns]:
     """The study's series by name: the returns given, or else what its files hold."""
     data = study.data
     if data.each and (weights is not None or data.weights is not None):

@@ -154,7 +154,12 @@ def fitted_risk(
     try:
         with warnings.catch_warnings(action="error", category=SmallSampleWarning):
             risk = skvar.forecast(
-                model, data.returns, horizon=horizon, weights=data.weights, exog=data.exog, bars=data.bars
+                model,
+                data.returns,
+                horizon=horizon,
+                weights=data.weights,
+                exog=data.exog,
+                bars=data.bars,
             )
     except SmallSampleWarning as error:
         raise ValueError(

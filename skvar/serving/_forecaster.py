@@ -114,7 +114,9 @@ class Forecaster:
         if self.kind not in ("prices", "diff"):
             return pd.DataFrame(sent)
         close = values[self.assets[0]]
-        return adjusted_like(bar_fields(pd.DataFrame({"close": close} | sent)), close)[close.notna()]
+        return adjusted_like(bar_fields(pd.DataFrame({"close": close} | sent)), close)[
+            close.notna()
+        ]
 
     def risk(self, rows: pd.DataFrame) -> pd.DataFrame:
         """VaR and ES after each of some rows from `known_rows`, without refitting."""
