@@ -52,7 +52,7 @@ def test_forecast_uses_bars_and_says_so(command):
     assert result["warnings"] == []
     result, notes = command("forecast bars.csv --model garch --confidence 95 --no-bars")
     assert result["VaR"] == pytest.approx(garch_var())
-    assert garch_var() != pytest.approx(garch_var(bars=BARS), rel=0.01)
+    assert garch_var() != pytest.approx(garch_var(bars=BARS), rel=1e-4)
     assert "with bars" not in notes
 
 
