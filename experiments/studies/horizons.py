@@ -67,7 +67,7 @@ class Truth:
 
     def __init__(self, process: Process, paths: int = 400_000) -> None:
         shocks = process.shocks(np.random.default_rng(0), (HORIZON, paths))
-        self.variances = process.usual_variance * np.geomspace(0.1, 100, 19)
+        self.variances = process.usual_variance * np.geomspace(0.1, 100, 13)
         self.drift = HORIZON * process.mean
         self.sums = [
             np.sort(process.run(shocks, variance)[0].sum(axis=0) - self.drift) / np.sqrt(variance)
@@ -84,31 +84,34 @@ class Truth:
         )
 
 
-def true_rates(model: Any, process: Process, truth: Truth, samples: int) -> Floats:
-    """The true rate of exceptions after each of some training samples."""
-    shocks = process.shocks(np.random.default_rng(1), (samples, 500 + TRAINING_DAYS + TEST_DAYS))
+def true_rates(models: dict[str, Any], process: Process, samples: int, seed: int) -> pd.DataFrame:
+    """Each model's true rate of exceptions in percent, after each of some training samples."""
+    truth, days = Truth(process), 500 + TRAINING_DAYS + TEST_DAYS
+    shocks = process.shocks(np.random.default_rng(seed), (samples, days))
     paths, variances = process.run(shocks.T, process.usual_variance)
-    rates = []
+    dates, rates = pd.bdate_range("2000-01-03", periods=TRAINING_DAYS + TEST_DAYS), []
     for path, variance in zip(paths[500:].T, variances[-TEST_DAYS:].T, strict=True):
-        returns = pd.Series(path, index=pd.bdate_range("2000-01-03", periods=len(path)))
+        returns = pd.Series(path, index=dates)
         X, y = skvar.make_xy(returns[:TRAINING_DAYS], horizon=HORIZON)
-        fitted = configured(model, horizon=HORIZON).fit(X, y)
-        var = skvar.predict_risk(fitted, returns[len(X) :])["VaR"].to_numpy()[-TEST_DAYS:]
-        rates.append(truth.rate(var, variance))
-    return np.array(rates)
+        for model in models.values():
+            fitted = configured(model, horizon=HORIZON).fit(X, y)
+            var = skvar.predict_risk(fitted, returns[len(X) :])["VaR"].to_numpy()[-TEST_DAYS:]
+            rates.append(100 * truth.rate(var, variance))
+    return pd.DataFrame(np.reshape(rates, (samples, -1)), columns=list(models))
 
 
-def simulated(models: list[str], samples: int) -> pd.DataFrame:
-    """Each model's true rate in percent, with its standard error, and its worst sample."""
-    table: dict[str, dict[str, str]] = {name: {} for name in models}
-    worst = dict.fromkeys(models, 0.0)
-    for label, process in PROCESSES.items():
-        truth = Truth(process)
-        for name in models:
-            rates = 100 * true_rates(default_model(name), process, truth, samples)
-            table[name][label] = f"{rates.mean():.2f} ± {rates.std() / np.sqrt(samples):.2f}"
-            worst[name] = max(worst[name], round(rates.max(), 1))
-    return pd.DataFrame(table).T.assign(worst=pd.Series(worst)).rename_axis("model")
+def simulated(names: list[str], samples: int) -> pd.DataFrame:
+    """Each model's mean rate on each process, its largest standard error, and its worst sample."""
+    models = {name: default_model(name) for name in names}
+    rates = pd.concat(
+        {
+            label: true_rates(models, process, samples, seed)
+            for seed, (label, process) in enumerate(PROCESSES.items(), start=1)
+        }
+    )
+    groups = rates.groupby(level=0, sort=False)
+    table = groups.mean().T.assign(error=groups.sem().max(), worst=rates.max())
+    return table.round(2).rename_axis("model")
 
 
 def on_the_panel(models: list[str]) -> pd.DataFrame:

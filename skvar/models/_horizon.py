@@ -33,6 +33,9 @@ _SCORES = np.linspace(-4, 4, 81)
 _PATHS = 2**15
 # The data show an effect plainly when it is this many standard errors from 0.
 _PLAIN = 3.0
+# Without this much gain in log-likelihood, a GARCH's persistence is noise. A model's own view of
+# volatility then keeps this share of its weight from one period to the next.
+_CLUSTER_EVIDENCE, _FADING = 2.0, 0.8
 # A quantile closer to the mean than this many standard deviations says little about volatility.
 _CENTRAL = 0.25
 
@@ -252,6 +255,9 @@ def _simulated(
     returns = np.frombuffer(content).copy()
     is_steady = len(returns) < FEWEST_MOVES or np.ptp(returns) == 0
     params, first, *_ = steady_fit(returns) if is_steady else fit_moves(returns, True, "skewt")
+    if not _shows_clusters(returns, params, first):
+        first = float(np.mean((_moves(returns, params) - params["mu"]) ** 2)) or params["omega"]
+        params |= {"omega": (1 - _FADING) * first, "alpha": 0.0, "gamma": 0.0, "beta": _FADING}
     residuals = residuals_of(returns, params, first)
     shocks: QuantileFunction = partial(sample_quantiles, np.sort(residuals))
     if "dof" in params:
@@ -261,6 +267,22 @@ def _simulated(
     usual_variance = float(np.median(garch_variances(returns, params, first)))
     widening = _widening(residuals, round(horizon * params.get("moving", 1.0)))
     return params, usual_variance, shocks, sums, widening
+
+
+def _moves(returns: Floats, params: dict[str, float]) -> Floats:
+    return returns[returns != 0] if "moving" in params else returns
+
+
+def _shows_clusters(returns: Floats, params: dict[str, float], first: float) -> bool:
+    """Whether a GARCH fit explains the size of the returns better than a constant does."""
+    shocks = _moves(returns, params) - params["mu"]
+    variance = garch_variances(_moves(returns, params), params, first)[:-1]
+    if not shocks.any():
+        return False
+    # Laplace's likelihood, each at its best scale: unlike the normal's, no outlier decides it.
+    sizes = np.abs(shocks).mean(), np.abs(shocks / np.sqrt(variance)).mean()
+    gain = len(shocks) * math.log(sizes[0] / sizes[1]) - np.log(variance).sum() / 2
+    return bool(gain > _CLUSTER_EVIDENCE)
 
 
 def _widening(residuals: Floats, horizon: int) -> float:
