@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special, stats
 
 from skvar.core._checks import row_label
-from skvar.core._typing import Bools, Floats
+from skvar.core._typing import Bools, Floats, Ints
 
 # A VaR this many times larger or smaller than the P&L suggests is odd, or is in other units.
 ODD_SIZE, ABSURD_SIZE = 2.5, 7.0
@@ -26,7 +26,7 @@ def tested_rows(has_pnl: Bools, has_var: Bools, horizon: int) -> Bools:
     """
     present = has_pnl | has_var
     started = np.logical_or.accumulate(has_pnl & has_var)
-    rows_after = np.cumsum(present[::-1])[::-1] - present
+    rows_after: Ints = np.cumsum(present[::-1])[::-1] - present
     pending = ~np.logical_or.accumulate(has_pnl[::-1])[::-1] & (rows_after < horizon)
     return present & started & ~pending
 

@@ -200,8 +200,10 @@ def _with_errors(samples: Floats, level: float, block_size: int) -> Floats:
         gap = samples - expectiles[i, :, None]
         return np.where(gap < 0, 1 - levels[i], levels[i]) * gap / slopes[i, :, None]
 
-    influences = influence(0), sum(w * influence(i) for i, w in enumerate(weights, start=1))
-    errors = [standard_errors(values, block_size) for values in influences]
+    of_xes = np.zeros_like(samples)
+    for i, weight in enumerate(weights, start=1):
+        of_xes += weight * influence(i)
+    errors = [standard_errors(values, block_size) for values in (influence(0), of_xes)]
     return np.array([[-expectiles[0], -weights @ expectiles[1:]], errors])
 
 

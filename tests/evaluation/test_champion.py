@@ -1,5 +1,6 @@
 """The champion rule."""
 
+import json
 from types import SimpleNamespace
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 import pytest
 
 import skvar
+from skvar.cli import main
 from skvar.evaluation._champion import choose_champion
 
 SIDES = {"=": "passes", "+": "too many exceptions", "-": "too few exceptions"}
@@ -61,3 +63,15 @@ def test_a_cautious_model_is_not_traded_for_a_much_worse_one():
     for incumbent in (None, *models):
         comparison = skvar.compare(frames, quantile=0.025)
         assert choose_champion(comparison, results, incumbent)[0] == "cautious"
+
+
+@pytest.mark.slow
+def test_the_cautious_ensemble_on_the_zloty_is_not_replaced_by_a_worse_model(
+    data_dir, tmp_path, monkeypatch, capsys
+):
+    monkeypatch.chdir(tmp_path)
+    options = "--confidence 97.5 --models ensemble,historical,parametric --trials 1 --json"
+    assert main(["run", str(data_dir / "panel/fx_eurpln.csv"), *options.split()]) == 0
+    result = json.loads(capsys.readouterr().out)
+    assert result["champion"] == "ensemble"
+    assert "too few exceptions, but parametric, which passes" in result["reason"]
