@@ -23,6 +23,7 @@ from skvar.core._reach import check_frozen, quantile_of
 from skvar.core._rows import Rows
 from skvar.core._sklearn import HasMethods, check_sample_weight
 from skvar.core._typing import Floats
+from skvar.measures._sample import sample_tail
 from skvar.metrics._scorers import pinball_scorer
 from skvar.models._quantile_es import fit_quantile_es, quantile_tail_mean
 from skvar.models._regression import left_out_folds
@@ -109,7 +110,7 @@ class RegressorVaR(RiskEstimator):
             weights = check_sample_weight(sample_weight, rows.values, ensure_non_negative=True)
         self.estimator_ = _fitted(self._at_level(), rows.labelled(), target, weights)
         unseen = self._cross_fitted(rows, target, weights)
-        self.shortfall_ = fit_quantile_es(target, unseen, self.quantile, weights)
+        self.shortfall_ = _fit_gap(target, unseen, self.quantile, weights)
         return self
 
     def _at_level(self) -> Any:
@@ -167,6 +168,18 @@ class RegressorVaR(RiskEstimator):
     def _predict_tail(self, rows: Rows) -> tuple[Floats, Floats]:
         bound = self._predict_quantile(rows)
         return bound, quantile_tail_mean(self.shortfall_, bound)
+
+
+def _fit_gap(y: Floats, unseen: Floats, quantile: float, weights: Floats | None) -> Floats:
+    """As `fit_quantile_es`, but it does not overstate ES when there are too many exceptions."""
+    shortfall = fit_quantile_es(y, unseen, quantile, weights)
+    gap = unseen - quantile_tail_mean(shortfall, unseen)
+    if gap.min() > 0:
+        # Only the worst `quantile` of the rows belong to the tail, however many lie beyond VaR.
+        bound, mean = sample_tail((y - unseen) / gap, quantile, weights)
+        if bound < 0:
+            shortfall[2:] *= -mean
+    return shortfall
 
 
 def _fitted(model: Any, X: Any, y: Floats, weights: Floats | None) -> Any:

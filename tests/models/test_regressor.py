@@ -88,6 +88,17 @@ def test_es_matches_the_normal_distribution():
     assert_allclose(risk.ES, np.array([1, 3]) * norm.pdf(norm.ppf(0.05)) / 0.05, rtol=0.04)
 
 
+def test_es_is_right_even_if_the_regressor_has_too_many_exceptions():
+    class Timid(Constant):
+        def fit(self, X, y):
+            self.value_ = np.quantile(y, 5 * self.share)
+            return self
+
+    noise = np.random.default_rng(0).normal(size=(50_000, 2))
+    model = skvar.RegressorVaR(Timid(), level_param="share").fit(noise[:, :1], noise[:, 1])
+    assert model.predict_risk([[0.0]]).ES[0] == pytest.approx(norm.pdf(norm.ppf(0.01)) / 0.01, 0.02)
+
+
 def test_the_contracts_hold():
     check_risk_estimator(skvar.RegressorVaR(Constant(), level_param="share"))
 
