@@ -194,7 +194,7 @@ class FileKinds:
             return "is read with losses negative. If yours are positive, reverse the signs."
         if kind == "pnl" or series.has_percent:
             return None
-        if _LOG.search(series.column):
+        if names_log_returns(series.column):
             return "holds log returns, which are used as they are: VaR and ES are log losses too."
         if series.scale is not None:
             return None
@@ -273,3 +273,8 @@ def _other_than_size(series: TableSeries, values: Floats) -> str | None:
     if _BASIS_POINTS.search(series.column):
         return "is in basis points. Set --kind pnl (kind=) for results in basis points too."
     return None
+
+
+def names_log_returns(column: str) -> bool:
+    """Whether a column's name says that it holds log returns."""
+    return bool(_LOG.search(column))

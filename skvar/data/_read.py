@@ -16,7 +16,7 @@ from skvar.data._columns import SeriesCatalogue, TableSeries, as_names, as_sourc
 from skvar.data._exog import as_of, exog_in_file, latest_start, own_exog
 from skvar.data._fill import filled_returns, rows_before_listing
 from skvar.data._headings import is_cash
-from skvar.data._kinds import KINDS, MONEY, FileKinds
+from skvar.data._kinds import KINDS, MONEY, FileKinds, names_log_returns
 from skvar.data._quality import warn_of_bad_data, without_placeholders
 from skvar.data._sample import sample_file
 from skvar.data._weights import read_weights
@@ -53,6 +53,12 @@ class LoadedReturns:
     in_money: bool
     summary: str
     bars: pd.DataFrame | None = None
+
+    @property
+    def compounds(self) -> bool:
+        """Whether these are simple returns, so that a forecast is for a position that is held."""
+        are_logs = any(names_log_returns(str(name)) for name in self.returns.columns)
+        return not self.in_money and not are_logs and bool(self.returns.to_numpy().min() >= -1)
 
 
 def read_prices(
