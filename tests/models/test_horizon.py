@@ -111,3 +111,11 @@ def test_a_t_on_its_bound_warns(model):
     returns = np.random.default_rng(0).standard_t(0.9, 1000)
     with pytest.warns(BoundWarning, match="ended on its bound"):
         skvar.forecast(model, returns)
+
+
+def test_caviar_has_the_true_gap_from_var_to_es(equity):
+    X, y = skvar.make_xy(equity[0][:10_000])
+    risk = skvar.CAViaR(quantile=0.025).fit(X, y).predict_risk(X)
+    shocks = EQUITY.shocks(np.random.default_rng(0), 500_000)
+    true = skvar.expected_shortfall(shocks, 0.025) / skvar.value_at_risk(shocks, 0.025)
+    assert (risk["ES"] / risk["VaR"]).mean() == pytest.approx(true, rel=0.05)
