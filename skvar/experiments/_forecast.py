@@ -159,7 +159,7 @@ def _published(
     weights = None if data.weights is None else data.weights.tolist()
     record = PublishedForecast(
         **{name: getattr(forecast, name) for name in shared},
-        compound=getattr(model, "compound", False),
+        compound=model.compound,
         assets=list(data.returns.columns),
         weights=weights,
         last_return=float(data.returns.iloc[-1].to_numpy() @ (weights or [1.0])),

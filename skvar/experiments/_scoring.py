@@ -13,6 +13,7 @@ import pandas as pd
 
 from skvar.core._reach import parts
 from skvar.evaluation import backtest
+from skvar.evaluation._walk_forward import NoDistribution
 from skvar.experiments import _old_checkpoints
 from skvar.experiments._checkpoint import Checkpoint, digest
 from skvar.experiments._parallel import Job, Workers
@@ -153,7 +154,11 @@ def _run_trial(split: Split, model: Any, thresholds: list[float]) -> dict[str, A
 
 
 def _walk_backtest_days(split: Split, model: Any) -> dict[str, Any]:
-    forecasts = split.walk(model, split.tuning_rows, None, split.refit_every)
+    walk = partial(split.walk, model, split.tuning_rows, None, split.refit_every)
+    try:
+        forecasts = walk(pit=True)
+    except NoDistribution:  # raised by the first fit, so little is lost
+        forecasts = walk()
     split.losses(forecasts)  # raises if the objective cannot score this model
     return {
         "forecasts": forecasts.to_dict("list"),
@@ -167,7 +172,12 @@ def _test(split: Split, walked: dict[str, Any]) -> dict[str, Any]:
     table = pd.DataFrame(walked["forecasts"], index=days.rename(days.name or "row"))
     table.attrs = walked["attrs"]
     result = backtest(
-        table.realized, table.VaR, table.ES, quantile=split.quantile, horizon=split.horizon
+        table.realized,
+        table.VaR,
+        table.ES,
+        pit=table.get("pit"),
+        quantile=split.quantile,
+        horizon=split.horizon,
     )
     return {"forecasts": table, "backtest": result, "forecast": walked["forecast"]}
 

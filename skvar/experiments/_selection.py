@@ -102,7 +102,7 @@ def _warnings_of(results: list[CandidateResult]) -> list[str]:
 
 def _refitted(task: Task, split: Split, champion: CandidateResult, floors: list[Any]) -> Forecaster:
     rows, data = split.latest, task.data
-    fitted = clone(champion.estimator).fit(*split_xy(with_dates(rows), task.horizon))
+    fitted = clone(champion.estimator).fit(*split_xy(with_dates(rows), task.horizon, split.held))
     recent = split.rows.iloc[-RECENT_ROWS:]
     return Forecaster(
         model=champion.model,
@@ -118,6 +118,7 @@ def _refitted(task: Task, split: Split, champion: CandidateResult, floors: list[
         columns=list(rows.columns),
         recent=recent.to_numpy(copy=True),
         recent_dates=recent.index.to_numpy() if isinstance(rows.index, pd.DatetimeIndex) else None,
+        compound=split.compound,
     )
 
 

@@ -3,7 +3,9 @@
 import hashlib
 import math
 import re
+import warnings
 from collections import Counter
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,12 +13,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skvar.core._exceptions import ImpossibleLossWarning
 from skvar.core._levels import confidence, min_sample_size
 from skvar.core._rows import dates_of, returns_frame
 from skvar.core._typing import Floats
 from skvar.data._bars import bar_fields
 from skvar.data._read import LoadedReturns, load_each, load_returns
-from skvar.data._returns import known_rows, weighted_assets
+from skvar.data._returns import Holding, holding_of, known_rows, weighted_assets
 from skvar.evaluation._walk_forward import forecast, walk_forward
 from skvar.experiments._study import Study
 from skvar.metrics._losses import fz0_losses, pinball_losses
@@ -39,11 +42,21 @@ class Split:
     folds: int
     refit_every: int
     window: int | None
+    compound: bool = False
+    # A portfolio's assets and weights, which give its outcome if it is held.
+    assets: pd.DataFrame | None = None
+    weights: pd.Series | None = None
 
     @property
     def latest(self) -> pd.DataFrame:
         """The rows that a final model is fitted on."""
         return self.rows if self.window is None else self.rows.iloc[-self.window :]
+
+    @property
+    def held(self) -> Holding | None:
+        """The position over the `latest` rows, if outcomes are compounded."""
+        inputs = self._inputs(self.latest)
+        return holding_of(inputs["returns"], inputs["weights"]) if self.compound else None
 
     @property
     def fold_edges(self) -> list[int]:
@@ -53,26 +66,27 @@ class Split:
 
     def without_backtest(self) -> "Split":
         """This split with the backtest days cut off, so that no trial can see them."""
-        return replace(self, rows=self.rows.iloc[: self.tuning_rows])
+        assets = None if self.assets is None else self.assets.iloc[: self.tuning_rows]
+        return replace(self, rows=self.rows.iloc[: self.tuning_rows], assets=assets)
 
     def fold_losses(self, model: Any, fold: int) -> Floats:
         """The losses in one fold, of a model that is fitted on the outcomes known before it."""
         start, stop = self.fold_edges[fold : fold + 2]
         return self.losses(self.walk(model, start, stop + self.horizon - 1, refit_every=stop))
 
-    def walk(self, model: Any, start: int, stop: int | None, refit_every: int) -> pd.DataFrame:
+    def walk(
+        self, model: Any, start: int, stop: int | None, refit_every: int, pit: bool = False
+    ) -> pd.DataFrame:
         """Forecasts made after the first `start` rows, of outcomes within the first `stop`."""
-        return walk_forward(
-            model,
-            **self._inputs(self.rows.iloc[:stop]),
-            min_train=start,
-            window=self.window,
-            refit_every=refit_every,
-        )
+        inputs = self._inputs(self.rows.iloc[:stop])
+        schedule = {"min_train": start, "window": self.window, "refit_every": refit_every}
+        with _sums_allowed():
+            return walk_forward(model, **inputs, **schedule, pit=pit)
 
     def next_forecast(self, model: Any) -> pd.Series:
         """The forecast after the last row."""
-        return forecast(model, **self._inputs(self.latest))
+        with _sums_allowed():
+            return forecast(model, **self._inputs(self.latest))
 
     def losses(self, forecasts: pd.DataFrame) -> Floats:
         """The loss of each forecast."""
@@ -83,7 +97,14 @@ class Split:
 
     def _inputs(self, rows: pd.DataFrame) -> dict[str, Any]:
         exog = rows.iloc[:, 1:] if rows.shape[1] > 1 else None
-        return {"returns": rows.iloc[:, :1], "exog": exog, "horizon": self.horizon}
+        returns = rows.iloc[:, :1] if self.assets is None else self.assets.loc[rows.index]
+        position = {"returns": returns, "weights": self.weights, "compound": self.compound}
+        return position | {"exog": exog, "horizon": self.horizon}
+
+
+def _sums_allowed() -> AbstractContextManager[Any]:
+    """A study sums only money and log returns, whose loss has no limit."""
+    return warnings.catch_warnings(action="ignore", category=ImpossibleLossWarning)
 
 
 @dataclass(frozen=True)
@@ -123,7 +144,11 @@ class Task:
                 "The returns never vary over the tuning days: there is nothing to fit."
             )
         schedule = splits.model_dump(exclude={"backtest"})
-        return Split(rows, tuning_rows, self.quantile, self.horizon, study.objective, **schedule)
+        split = Split(rows, tuning_rows, self.quantile, self.horizon, study.objective, **schedule)
+        assets = None if self.data.weights is None else self.data.returns
+        return replace(
+            split, compound=self.data.compounds, assets=assets, weights=self.data.weights
+        )
 
 
 def fingerprint(rows: pd.DataFrame) -> str:

@@ -11,7 +11,7 @@ import pandas as pd
 
 import skvar
 from skvar.core._bars import without_bars
-from skvar.core._exceptions import SmallSampleWarning, warn_of_data
+from skvar.core._exceptions import ImpossibleLossWarning, SmallSampleWarning, warn_of_data
 from skvar.data._read import LoadedReturns, load_returns
 from skvar.data._returns import known_rows
 from skvar.data._suspect import suspect_rows
@@ -153,6 +153,8 @@ def fitted_risk(
     model = skvar.MultiQuantile(estimator, quantiles=quantiles)
     try:
         with warnings.catch_warnings(action="error", category=SmallSampleWarning):
+            # Only money and log returns are summed here, and their loss has no limit.
+            warnings.simplefilter("ignore", ImpossibleLossWarning)
             risk = skvar.forecast(
                 model,
                 data.returns,
@@ -160,6 +162,7 @@ def fitted_risk(
                 weights=data.weights,
                 exog=data.exog,
                 bars=data.bars,
+                compound=data.compounds,
             )
     except SmallSampleWarning as error:
         raise ValueError(

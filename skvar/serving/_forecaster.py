@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from skvar.core._bars import BAR_COLUMNS
-from skvar.core._exceptions import DataWarning, SkvarWarning, warn_of_data
+from skvar.core._exceptions import DataWarning, ImpossibleLossWarning, SkvarWarning, warn_of_data
+from skvar.core._guards import warn_of_impossible_loss
 from skvar.core._noting import noted_warnings
 from skvar.core._reach import predict_risk
 from skvar.core._typing import Bools, Dates, Floats
 from skvar.data._bars import FIELDS, adjusted_like, bar_fields
-from skvar.data._returns import known_rows, to_returns
+from skvar.data._returns import Holding, known_rows, to_returns
 from skvar.data._suspect import suspect_rows
 from skvar.evaluation._walk_forward import with_dates
 from skvar.serving._model_file import FORECASTER, dumps, loads
@@ -48,6 +49,8 @@ class Forecaster:
     columns: list[str]
     recent: Floats
     recent_dates: Dates | None
+    # Whether it forecasts the return of a position that is held. Release 0.1.0 forecast a sum.
+    compound: bool = False
 
     def to_bytes(self) -> bytes:
         return dumps(FORECASTER, vars(self))
@@ -135,8 +138,15 @@ class Forecaster:
             # The last rows had no outcome yet, so the estimators were not fitted on them.
             recent = pd.DataFrame(self.recent, self.recent_dates, self.columns)
             X = pd.concat([recent[recent.index < X.index[0]].iloc[-self.horizon :], X])
-        risks = [predict_risk(estimator, X).iloc[-len(rows) :] for estimator in self.estimators]
-        return pd.DataFrame(np.max(risks, axis=0), rows.index, ["VaR", "ES"])
+        with warnings.catch_warnings(action="ignore", category=ImpossibleLossWarning):
+            risks = [predict_risk(estimator, X).iloc[-len(rows) :] for estimator in self.estimators]
+        risk = np.max(risks, axis=0)
+        largest = Holding(self.recent, np.array(self.weights or [1.0])).largest_loss
+        if self.compound:
+            risk = np.minimum(risk, largest)
+        elif not self.in_money:
+            warn_of_impossible_loss(risk[-1], self.recent[:, 0], largest)
+        return pd.DataFrame(risk, rows.index, ["VaR", "ES"])
 
     def recognises(self, rows: pd.DataFrame) -> bool | None:
         """Whether rows hold the returns that it was trained on; None if they share no date."""
