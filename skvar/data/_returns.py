@@ -17,6 +17,7 @@ from skvar.core._guards import forward_sums
 from skvar.core._rows import refuse_dates, returns_frame
 from skvar.core._typing import Floats
 from skvar.data._bars import with_bars
+from skvar.data._dated_weights import is_dated, weights_in_force
 from skvar.data._exog import join_exog
 
 
@@ -87,8 +88,13 @@ def to_returns(prices: Any, kind: str = "simple") -> Any:
 
 
 def weighted_assets(returns: Any, weights: Any) -> tuple[pd.DataFrame, Floats]:
-    """The checked returns of the assets that have a weight, and those weights in their order."""
+    """The checked returns of the assets that have a weight, and those weights in their order.
+
+    Of weights by date, those of the last close are taken.
+    """
     frame = returns_frame(returns)
+    if is_dated(weights):
+        weights = weights_in_force(weights, frame.index).iloc[-1]
     if isinstance(weights, Mapping | pd.Series):
         named = pd.Series(weights)
         if named.index.has_duplicates or frame.columns.has_duplicates:
@@ -111,15 +117,17 @@ def weighted_assets(returns: Any, weights: Any) -> tuple[pd.DataFrame, Floats]:
 
 
 def portfolio_returns(returns: Any, weights: Any) -> pd.Series:
-    """The returns of a portfolio rebalanced to fixed weights every period.
+    """The returns of a portfolio rebalanced to its weights every period.
 
     Parameters
     ----------
     returns : DataFrame or array
         Simple returns or price differences, one column an asset.
-    weights : mapping, Series or sequence
+    weights : mapping, Series, sequence or DataFrame
         By name, where an asset left out is not held, or by position. Shorts are negative.
-        They are used as given, not rescaled to sum to one.
+        They are used as given, not rescaled to sum to one. A DataFrame with dates has the weights
+        at each close, which earn the next return and hold until its next row. The result then
+        starts at its first date, whose return is taken at that date's own weights.
 
     Returns
     -------
@@ -131,15 +139,33 @@ def portfolio_returns(returns: Any, weights: Any) -> pd.Series:
     >>> portfolio_returns(pd.DataFrame({"A": [0.02], "B": [-0.01]}), [0.5, 0.5]).tolist()
     [0.005]
     """
+    if not is_dated(weights):
+        return _at_fixed_weights(returns, weights)
+    frame, table = assets_by_date(returns, weights)
+    frame, before = frame.iloc[-len(table) :], np.vstack([table[:1], table[:-1]])
+    return pd.Series(
+        (frame.to_numpy(np.float64) * before).sum(axis=1), frame.index, name="portfolio"
+    )
+
+
+def _at_fixed_weights(returns: Any, weights: Any) -> pd.Series:
     frame, vector = weighted_assets(returns, weights)
     return pd.Series(frame.to_numpy(np.float64) @ vector, index=frame.index, name="portfolio")
+
+
+def assets_by_date(returns: Any, weights: Any) -> tuple[pd.DataFrame, Floats]:
+    """As `weighted_assets`, with a row of weights for each close from the first that has any."""
+    frame = weighted_assets(returns, weights)[0]
+    return frame, weights_in_force(weights, frame.index)[frame.columns].to_numpy()
 
 
 def known_rows(
     returns: Any, weights: Any = None, exog: Any = None, bars: Any = None
 ) -> pd.DataFrame:
     """What is known at each close: the return, the exogenous columns, then the bar."""
-    frame = returns_frame(returns if weights is None else portfolio_returns(returns, weights))
+    if bars is not None and is_dated(weights):
+        raise ValueError("bars belong to one asset, so they cannot go with weights by date.")
+    frame = returns_frame(returns if weights is None else _at_fixed_weights(returns, weights))
     if frame.shape[1] != 1:
         raise ValueError(
             f"returns has {frame.shape[1]} columns. Several assets need weights; "
@@ -232,8 +258,9 @@ def make_xy(
         Oldest first. The last `horizon` rows have no outcome yet and are dropped.
     horizon : int
         Periods ahead.
-    weights : mapping, Series or sequence, optional
-        Needed for several assets; see `portfolio_returns`.
+    weights : mapping, Series, sequence or DataFrame, optional
+        Needed for several assets; see `portfolio_returns`. With weights by date, `X` has the
+        returns that they earned, and `y` the outcome of each row's own weights.
     exog : DataFrame, Series or array, optional
         Further columns of `X`. Dated ones join as of each date, never from a later one.
         Intraday returns get a daily column's value once its day is over.
@@ -264,4 +291,11 @@ def make_xy(
     [-0.75]
     """
     rows = known_rows(returns, weights, exog, bars)
-    return split_xy(rows, horizon, holding_of(returns, weights) if compound else None)
+    X, y = split_xy(rows, horizon, holding_of(returns, weights) if compound else None)
+    if not is_dated(weights):
+        return X, y
+    earned = portfolio_returns(returns, weights)
+    X = split_xy(known_rows(earned, exog=exog), horizon)[0]
+    frame, table = assets_by_date(returns, weights)
+    outcomes = held_returns(frame.to_numpy(np.float64)[-len(table) :], horizon, float(compound))
+    return X, pd.Series((outcomes * table[:-horizon]).sum(axis=1), index=X.index, name="y")

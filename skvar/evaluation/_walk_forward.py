@@ -30,8 +30,10 @@ from skvar.core._reach import (
     start_warm,
 )
 from skvar.core._typing import Floats
+from skvar.data._dated_weights import is_dated
 from skvar.data._features import LagFeatures
 from skvar.data._returns import Holding, holding_of, known_rows, split_xy
+from skvar.evaluation._reweighting import ChangingWeights, equal_runs, largest_losses, relative_size
 from skvar.models._regressor import as_risk_model
 
 # Refits come in batches of this size. The first of a batch starts cold, and each later one starts
@@ -64,8 +66,9 @@ def forecast(
         Returns, oldest first. Several columns need `weights`.
     horizon : int
         The number of periods that a forecast spans.
-    weights : mapping, Series or sequence, optional
-        The portfolio's weight in each column, as in `make_xy`.
+    weights : mapping, Series, sequence or DataFrame, optional
+        The portfolio's weight in each column, as in `make_xy`. Of weights by date, those of the
+        last close are applied to the whole history.
     exog : DataFrame, Series or array-like, optional
         Other columns for the model to read, as in `make_xy`.
     bars : DataFrame, optional
@@ -125,8 +128,10 @@ def walk_forward(
         Returns, oldest first. Several columns need `weights`.
     horizon : int
         The number of periods that a forecast spans.
-    weights : mapping, Series or sequence, optional
-        The portfolio's weight in each column, as in `make_xy`.
+    weights : mapping, Series, sequence or DataFrame, optional
+        The portfolio's weight in each column, as in `make_xy`. With weights by date, each
+        forecast applies its own day's weights to the whole history, and a large change of them
+        brings a refit at once. Forecasts start no earlier than the first position.
     exog : DataFrame, Series or array-like, optional
         Other columns for the model to read, as in `make_xy`.
     bars : DataFrame, optional
@@ -166,20 +171,30 @@ def walk_forward(
     _check_lengths(len(known), horizon, min_train, window)
     held = holding_of(returns, weights)
     X, y = split_xy(with_dates(known), horizon, held if compound else None)
-    if window is None:
-        model, X = _take_features(model, X)
-    walk = _Walk(
-        model, X, y, horizon, min_train - 1, window, check_count(refit_every, "refit_every"), pit
+    step, rows = check_count(refit_every, "refit_every"), range(min_train - 1, len(X))
+    changing = (
+        ChangingWeights.of(returns, weights, horizon, compound) if is_dated(weights) else None
     )
+    if changing is None:
+        if window is None:
+            model, X = _take_features(model, X)
+        refits = list(rows[::step])
+        walk = _Walk(model, X, y, horizon, refits[0], window, step, pit)
+    else:
+        y, refits = pd.Series(changing.realized, index=X.index), changing.refits(rows, step)
+        walk = _ReweightedWalk(model, X, y, horizon, refits[0], window, step, pit, changing, refits)
 
-    refits = range(walk.first, len(X), refit_every)
     batches = Parallel(n_jobs=n_jobs)(
         delayed(walk.run)(refits[start : start + _BATCH_SIZE])
         for start in range(0, len(refits), _BATCH_SIZE)
     )
     result = pd.concat([b.risk for b in batches]).set_axis(known.index[walk.first + horizon :])
     _warn_of_negative_var(result, y, quantile_of(model))
-    result[["VaR", "ES"]] = _possible(result[["VaR", "ES"]], held, compound)
+    if changing is None:
+        result[["VaR", "ES"]] = _possible(result[["VaR", "ES"]], held, compound)
+    elif compound:
+        limits = largest_losses(changing.weights[walk.first : len(X)])
+        result[["VaR", "ES"]] = np.minimum(result[["VaR", "ES"]], limits[:, None])
     levels = result.columns.nlevels  # two for several quantiles at once
     result.insert(0, "realized" if levels == 1 else ("realized", ""), y.to_numpy()[walk.first :])
     failures = {known.index[row]: cause for b in batches for row, cause in b.failures.items()}
@@ -301,7 +316,7 @@ class _Walk:
     step: int
     pit: bool
 
-    def run(self, refits: range) -> _Batch:
+    def run(self, refits: list[int]) -> _Batch:
         pieces, failures = [], {}
         current, stale = start_warm(clone(self.model)), None
         with warnings.catch_warnings(record=True) as caught:
@@ -325,16 +340,21 @@ class _Walk:
         table = pd.DataFrame(np.vstack(pieces), columns=risk[0])
         return _Batch(table, failures, {str(w.message): w.category for w in caught})
 
+    def _start(self, row: int) -> int:
+        """The first training row of a refit."""
+        return 0 if self.window is None else max(0, row + 1 - self.window)
+
     def _fit(self, model: Any, row: int) -> Any:
-        start = 0 if self.window is None else max(0, row + 1 - self.window)
-        stop = row + 1 - self.horizon
+        start, stop = self._start(row), row + 1 - self.horizon
         model.fit(self.X.iloc[start:stop], self.y.iloc[start:stop])
         return model
 
     def _predict(self, model: Any, fitted_at: int, row: int) -> tuple[pd.Index, np.ndarray]:
         """Feed every row since the training data ended, and keep those from `row` on."""
-        start = fitted_at + 1 - self.horizon
-        X, y = self.X.iloc[start : row + self.step], self.y.to_numpy()[start : row + self.step]
+        return self._risk(model, fitted_at + 1 - self.horizon, row, row + self.step)
+
+    def _risk(self, model: Any, start: int, row: int, stop: int) -> tuple[pd.Index, np.ndarray]:
+        X, y = self.X.iloc[start:stop], self.y.to_numpy()[start:stop]
         with whole_series():
             risk = predict_risk(model, X)
             if self.pit:
@@ -344,7 +364,7 @@ class _Walk:
     def _last_good(self, row: int) -> tuple[Any, int]:
         """Repeat the last good fit: the failure may have damaged it, or another process has it."""
         while True:
-            row -= self.step
+            row = max(row - self.step, self.first)
             try:
                 model = self._fit(clone(self.model), row)
                 self._predict(model, row, row)
@@ -360,3 +380,40 @@ class _Walk:
         if isinstance(error, SmallSampleWarning):
             return ValueError(f"{error} Raise min_train or the window, or the quantile.")
         return error
+
+
+@dataclass(frozen=True)
+class _ReweightedWalk(_Walk):
+    """A walk in which each day's forecast reads the past returns of that day's own weights."""
+
+    changing: ChangingWeights
+    refits: list[int]
+
+    def _at(self, weights: Floats) -> _Walk:
+        """The walk of fixed weights."""
+        X = self.X.copy()
+        X.isetitem(0, self.changing.returns[: len(X)] @ weights)
+        y = pd.Series(self.changing.outcomes @ weights, index=X.index, name="y")
+        return _Walk(self.model, X, y, self.horizon, self.first, self.window, self.step, self.pit)
+
+    def _fit(self, model: Any, row: int) -> Any:
+        return self._at(self.changing.weights[row])._fit(model, row)
+
+    def _predict(self, model: Any, fitted_at: int, row: int) -> tuple[pd.Index, np.ndarray]:
+        changing, pieces = self.changing, []
+        stop = next((refit for refit in self.refits if refit > row), len(self.X))
+        fitted = changing.weights[fitted_at]
+        for run in equal_runs(changing.weights[row:stop]):
+            day, weights = row + run[0], changing.weights[row + run[0]]
+            size = relative_size(*(changing.recent(r, fitted_at) for r in (day, fitted_at)))
+            if not changing.has_risk(day):
+                size, weights = 0.0, fitted
+            # The model remembers the rows of its own weights. Other weights bring all of theirs.
+            start = (
+                self._start(fitted_at)
+                if (weights != fitted).any()
+                else fitted_at + 1 - self.horizon
+            )
+            columns, risk = self._at(weights / (size or 1))._risk(model, start, day, day + len(run))
+            pieces.append(risk * np.where(columns.get_level_values(0) == "pit", 1, size))
+        return columns, np.vstack(pieces)
