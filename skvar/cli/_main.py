@@ -20,6 +20,7 @@ _COMMANDS = {
     "monitor": "test the published forecasts against what then happened",
     "promote": "make a registered version the champion",
     "backtest": "test forecasts made elsewhere",
+    "portfolio": "VaR and ES of real holdings, and where they come from",
     "book": "VaR, ES and Greeks of an option book",
     "ui": "open the MLflow UI on the store",
 }

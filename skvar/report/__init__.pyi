@@ -6,6 +6,7 @@ from ._book_report import BookReport as BookReport
 from ._comparison_displays import LossDifferenceDisplay as LossDifferenceDisplay
 from ._comparison_displays import MurphyDisplay as MurphyDisplay
 from ._monitoring_report import write_monitoring_report as write_monitoring_report
+from ._portfolio_report import write_portfolio_report as write_portfolio_report
 from ._report import write_backtest_report as write_backtest_report
 from ._report import write_report as write_report
 from ._risk_displays import ContributionDisplay as ContributionDisplay

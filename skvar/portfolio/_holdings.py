@@ -1,0 +1,218 @@
+"""What is held: read from a plain file or a broker's export, and checked."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skvar.core._checks import row_label
+from skvar.core._exceptions import warn_of_data
+from skvar.core._frames import as_pandas, is_foreign
+from skvar.core._typing import Floats
+from skvar.data._headings import TICKER, UNITS, is_cash
+from skvar.data.table._options import ReadOptions
+from skvar.data.table._source import Source
+from skvar.data.table._table import Table, read_table
+from skvar.data.table._words import DATE, TOTAL, Vocabulary, Words, normalise
+from skvar.portfolio._currencies import currency_code
+
+CASH = "cash"
+
+# The headings of each column, the best first.
+_HEADINGS = {
+    "asset": """asset ticker symbol ticker_symbol symbol_cusip symbole símbolo instrument
+    financial_instrument security stock code ric isin name security_name product produkt holding
+    investment wertpapier titre walor nazwa""",
+    "quantity": """quantity qty qty_quantity shares units position pos number_of_shares
+    no_of_shares shares_held contracts quantité stück stückzahl anzahl menge bestand cantidad
+    quantità aantal ilość liczba""",
+    "value": """value market_value current_value mkt_val mkt_value mkt_val_market_value
+    position_value total_value local_value exposure amount wert kurswert marktwert valeur
+    valorisation valor controvalore waarde wartość""",
+    "currency": """currency ccy curr cur currency_code currency_primary local_currency währung
+    devise divisa moneda valuta waluta""",
+    "group": "group sector asset_class strategy desk book gruppe sektor groupe secteur grupa",
+    "proxy": "proxy",
+    "side": "side long_short direction buy_sell",
+    "multiplier": "multiplier mult contract_size",
+}
+_VOCABULARY = Vocabulary(keys=TICKER, others=Words(" ".join(_HEADINGS.values())), hints=UNITS)
+# The date of a trade or a purchase does not say what was held on that day.
+_HELD_ON = (DATE - Words("trade_date")) | Words("report_date position_date holding_date day")
+_SIGNS = dict.fromkeys(Words("long buy l b"), 1.0) | dict.fromkeys(Words("short sell s"), -1.0)
+_TOTALS = TOTAL | Words("account_total positions_total portfolio_total")
+_CASH_WITH_CODE = re.compile(r"(?i:cash)[\W_]+([A-Z]{3})\)?|([A-Z]{3})[\W_]+(?i:cash)")
+_CODE_IN_HEADING = re.compile(r"(.+?)(?:\W+in)?[\W_]+([A-Z]{3})\W*")
+
+
+def read_holdings(path: Source, *, options: ReadOptions | None = None) -> pd.DataFrame:
+    """Read what is held, from a plain file or a broker's export.
+
+    Parameters
+    ----------
+    path : path or open file
+        A table with the columns `asset`, and `quantity` or `value`. It may have `currency`,
+        `group`, `proxy` and `date`; see `Portfolio`. Brokers' headings such as "Symbol" and
+        "Market Value" are understood, and so are their columns "Side" and "Multiplier". Other
+        columns and rows of totals are left out.
+    options : ReadOptions, optional
+        Settles an ambiguous file. The error message names the option that is needed.
+
+    Returns
+    -------
+    DataFrame
+        A row for each row of the file, with those of the columns above that it has.
+
+    Examples
+    --------
+    >>> from io import StringIO
+    >>> read_holdings(StringIO("Symbol;Qty;Ccy\\nSAP;1.200,5;EUR\\nCash;-300,0;USD"))
+      asset  quantity currency
+    0   SAP    1200.5      EUR
+    1  cash    -300.0      USD
+    """
+    table = read_table(path, options, _VOCABULARY)
+    found = {name: table.find(*words.split()) for name, words in _HEADINGS.items()}
+    value_currency = ""
+    if found["value"] is None:
+        found["value"], value_currency = _value_with_currency(table)
+    columns = {name: column for name, column in found.items() if column is not None}
+    if "asset" not in columns or not columns.keys() & {"quantity", "value"}:
+        raise ValueError(
+            f"{table.name} needs a column 'asset', and 'quantity' or 'value'; it has "
+            f"{table.columns[:20] if table.has_header else 'no header'}. For shares of a total, "
+            "use skvar forecast --weights."
+        )
+    frame = pd.DataFrame({"asset": table.text(columns["asset"])})
+    for name in ("quantity", "value", "currency", "group", "proxy"):
+        if name in columns:
+            read = table.numbers if name in ("quantity", "value") else table.text
+            frame[name] = read(columns[name])
+    if dated := table.options.date_column or table.find(*sorted(_HELD_ON)):
+        frame["date"] = table.dates(table.require(dated))
+    sizes = frame.columns.intersection(["quantity", "value"])
+    if "side" in columns:
+        signs = _signs(table, columns["side"])
+        frame[sizes] = frame[sizes].mask(frame[sizes] > 0, frame[sizes].mul(signs, axis=0))
+    if "multiplier" in columns and "quantity" in columns:
+        frame["quantity"] *= np.nan_to_num(table.numbers(columns["multiplier"]), nan=1.0)
+
+    frame = frame[~_is_total(frame, table)]
+    frame = _name_cash(frame)
+    if value_currency:
+        frame = _valued_in(frame, value_currency, table.name)
+    _check_rows(frame, [table.where(row) for row in frame.index], table.name)
+    return frame.reset_index(drop=True)
+
+
+def _value_with_currency(table: Table) -> tuple[str | None, str]:
+    """A column such as "Value (EUR)", and its currency."""
+    for column in table.columns:
+        parts = _CODE_IN_HEADING.fullmatch(column)
+        if parts and normalise(parts[1]) in Words(_HEADINGS["value"]):
+            return column, parts[2]
+    return None, ""
+
+
+def _valued_in(frame: pd.DataFrame, code: str, source: str) -> pd.DataFrame:
+    """Keep the values that are in their holding's own currency."""
+    if "currency" not in frame:
+        return frame.assign(currency=code)
+    frame = frame.assign(currency=frame["currency"].replace("", code))
+    foreign = frame["currency"].str.upper() != code
+    if len(lost := frame[foreign & frame.reindex(columns=["quantity"])["quantity"].isna()]):
+        raise ValueError(
+            f"{source} gives the value of {lost['asset'].iloc[0]!r} in {code}, but it is priced "
+            f"in {lost['currency'].iloc[0]}. Give its quantity, or its value in its own currency."
+        )
+    return frame.assign(value=frame["value"].mask(foreign))
+
+
+def _signs(table: Table, column: str) -> Floats:
+    sides = table.text(column)
+    for row, side in enumerate(sides):
+        if side and normalise(side) not in _SIGNS:
+            raise ValueError(f"{table.where(row)}: the side is {side!r}; write long or short.")
+    return np.array([_SIGNS.get(normalise(side), 1.0) for side in sides])
+
+
+def _is_total(frame: pd.DataFrame, table: Table) -> pd.Series:
+    """Rows of totals. SUM and TOTAL are tickers too, but those have a quantity."""
+    labels = frame["asset"].mask(frame["asset"] == "", pd.Series(table.text(table.columns[0])))
+    said = labels.map(normalise).isin(_TOTALS)
+    return said & (
+        frame["quantity"].isna() | (frame["asset"] == "") if "quantity" in frame else True
+    )
+
+
+def _name_cash(frame: pd.DataFrame) -> pd.DataFrame:
+    """Give cash its one name. A broker's name for it counts only if the row has no shares."""
+    frame, sizes = frame.copy(), frame.reindex(columns=["quantity", "value"])
+    is_amount = sizes["quantity"].isna() | (sizes["quantity"] == sizes["value"])
+    found = (frame["asset"].str.lower() == CASH) | (frame["asset"].map(is_cash) & is_amount)
+    for row, name in frame["asset"].items():
+        if parts := _CASH_WITH_CODE.fullmatch(name):
+            found[row], frame.loc[row, "currency"] = True, parts[1] or parts[2]
+    frame.loc[found, "asset"] = CASH
+    return frame
+
+
+def _check_rows(frame: pd.DataFrame, places: list[str], source: str) -> None:
+    if frame.empty:
+        raise ValueError(f"There are no holdings in {source}.")
+    sizes = frame.filter(["quantity", "value"])
+    faults = {
+        "the asset's name is missing": frame["asset"] == "",
+        "{!r} has no quantity and no value": sizes.isna().all(axis=1),
+        "the size of {!r} is infinite": np.isinf(sizes).any(axis=1),
+    }
+    if "date" in frame:
+        faults["{!r} has no date"] = frame["date"].isna()
+    for message, rows in faults.items():
+        if rows.any():
+            row = int(rows.to_numpy().argmax())
+            raise ValueError(f"{places[row]}: {message.format(frame['asset'].iloc[row])}.")
+
+
+def check_holdings(holdings: Any) -> pd.DataFrame:
+    """Holdings with every column. Missing text is "", and a missing number or date is NaN."""
+    holdings = as_pandas(holdings) if is_foreign(holdings) else holdings
+    if isinstance(holdings, Mapping | pd.Series):
+        holdings = pd.DataFrame({"quantity": pd.Series(holdings)}).rename_axis("asset")
+    if not isinstance(holdings, pd.DataFrame):
+        raise TypeError(
+            "holdings must be a DataFrame, as read_holdings gives, or quantities by name; "
+            f"got {type(holdings).__name__}."
+        )
+    if isinstance(holdings.index, pd.DatetimeIndex) and "date" not in holdings:
+        holdings = holdings.rename_axis("date")
+    in_index = {str(name).lower() for name in holdings.index.names} - {*holdings.columns}
+    given = holdings.reset_index(drop=not in_index & {"asset", "date"})
+    given = given.rename(columns=lambda name: str(name).strip().lower())
+    if "asset" not in given or not {"quantity", "value"} & {*given.columns}:
+        raise ValueError(
+            f"holdings needs a column 'asset', and 'quantity' or 'value'; got {list(given)[:20]}."
+        )
+    texts = given.reindex(columns=["asset", "currency", "group", "proxy"]).astype(object)
+    frame = texts.fillna("").map(lambda text: str(text).strip()).astype(str)
+    try:
+        frame[["quantity", "value"]] = given.reindex(columns=["quantity", "value"]).astype(float)
+        if "date" in given:
+            dates = pd.to_datetime(given["date"].astype(str), format="ISO8601")
+            frame["date"] = dates.dt.tz_localize(None)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"holdings must have numbers, and dates as 2024-01-31: {error}") from None
+    _check_rows(frame, [f"holdings, row {row}" for row in frame.index], "holdings")
+    frame = _name_cash(frame)
+    frame["currency"] = frame["currency"].map(lambda code: code and currency_code(code))
+    if "date" not in frame:
+        return frame.assign(date=pd.NaT)
+    if frame["date"].nunique() > 2 and not frame["asset"].duplicated().any():
+        warn_of_data(
+            "Each date of the holdings lists the whole portfolio, so on "
+            f"{row_label(frame['date'].max())} the assets of earlier dates are no longer held. If "
+            "these are dates of purchase, remove the column."
+        )
+    return frame.sort_values("date", kind="stable", ignore_index=True)
