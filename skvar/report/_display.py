@@ -41,7 +41,7 @@ class Display(ABC):
 
                 ax = pyplot.figure(figsize=self._size, layout="constrained").add_subplot()
             self._draw(ax)
-        self.ax_, self.figure_ = ax, cast("Figure", ax.get_figure(root=True))
+        self.ax_, self.figure_ = ax, cast("Figure", ax.figure.figure)
         return self
 
     @abstractmethod

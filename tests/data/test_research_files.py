@@ -17,7 +17,7 @@ from tests.data.prices import DAY, OTHER, PRICES, RETURNS
 
 pytestmark = pytest.mark.filterwarnings("error")
 
-MONTHS = pd.date_range("2015-01-31", periods=36, freq="ME")
+MONTHS = pd.date_range("2015-01-31", periods=36, freq="ME", unit="us")
 
 
 def text(frame, **options):
@@ -132,7 +132,7 @@ def test_size_that_cannot_tell_percent_from_fractions_is_said(file, columns, war
 
 def test_size_that_is_backed_by_the_calendar_or_by_prices_is_not_questioned(file):
     wild = 5 * RETURNS
-    monthly = wild.set_axis(pd.date_range("2005-01-31", periods=120, freq="ME"))
+    monthly = wild.set_axis(pd.date_range("2005-01-31", periods=120, freq="ME", unit="us"))
     assert_allclose(read_returns(file(Return=monthly))["Return"], wild)
     beside = file(Close=(1 + wild).cumprod(), Return=wild)
     assert_allclose(read_returns(beside, column="Return")["Return"], wild)
@@ -218,7 +218,7 @@ def test_a_calendar_grid_is_refused_by_name(corner, first):
 )
 def test_japanese_era_dates(days):
     read = read_prices(io.StringIO(f"when,close\n{days[1]},11\n{days[0]},10\n"))
-    assert read.index.equals(pd.DatetimeIndex(["2019-04-26", "2019-05-07"]))
+    assert read.index.equals(pd.DatetimeIndex(["2019-04-26", "2019-05-07"]).as_unit("us"))
     assert read["close"].tolist() == [10, 11]
 
 
@@ -230,7 +230,7 @@ def test_dates_in_an_unknown_form_do_not_vanish():
 @pytest.mark.parametrize("form", ["%d.%m.%Y", "%m/%d/%Y"])
 @pytest.mark.parametrize("step", ["MS", "QS"])
 def test_firsts_of_months_settle_their_own_order(form, step):
-    prices = PRICES[:24].set_axis(pd.date_range("2021-01-01", periods=24, freq=step))
+    prices = PRICES[:24].set_axis(pd.date_range("2021-01-01", periods=24, freq=step, unit="us"))
     assert read_prices(text(prices[::-1], date_format=form)).index.equals(prices.index)
 
 

@@ -95,7 +95,7 @@ def test_quirk_gives_the_clean_prices(quirk):
     prices = read_prices(io.BytesIO(SAME[quirk].encode()))
     assert prices.shape == (3, 1)
     assert prices.iloc[:, 0].tolist() == PRICES
-    assert prices.index.equals(pd.DatetimeIndex(DATES))
+    assert prices.index.equals(pd.DatetimeIndex(DATES).as_unit("us"))
 
 
 TWO = {
@@ -124,7 +124,7 @@ TWO = {
 def test_quirk_gives_two_assets(quirk):
     prices = read_prices(io.StringIO(TWO[quirk]))
     assert prices.to_dict("list") == {"A": PRICES, "LOW": [5, 5, 5]}
-    assert prices.index.equals(pd.DatetimeIndex(DATES))
+    assert prices.index.equals(pd.DatetimeIndex(DATES).as_unit("us"))
 
 
 def test_blocks_side_by_side_keep_their_own_dates():
@@ -216,7 +216,7 @@ def test_stated_separator_and_date_column():
     prices = read_prices(
         io.StringIO(text), options=ReadOptions(separator="~", date_column="Traded")
     )
-    assert prices.index.equals(pd.DatetimeIndex(DATES))
+    assert prices.index.equals(pd.DatetimeIndex(DATES).as_unit("us"))
 
 
 BOOK = "Underlying, Barrier Type ,Strike,Vol\nS1,,82,40%\n\nS2,up-in,60.5,0.2\n"
