@@ -132,8 +132,8 @@ class MemoryMixin:
     def _place(self, rows: Rows) -> _Place:
         """Find where `rows` start: by their dates, else by their returns or row numbers."""
         known, count = self.history_dates_, len(self.history_)
-        is_dated = rows.dates is not None and known is not None
-        if is_dated:
+        start = None
+        if rows.dates is not None and known is not None:
             dates = _on_clock_of(known, rows)
             if (start := dates[0]) <= known[-1]:
                 early = int(np.searchsorted(dates, known[0]))
@@ -146,10 +146,10 @@ class MemoryMixin:
         matches = _matches(ahead, rows.returns, tolerance(self.history_[-250:, 0])).tolist()
         if _IS_WHOLE.get() and (0 in matches or len(ahead) == 0):
             return _Place(count)
-        between = (
-            Calendar(known).missing(known[-1], start) if is_dated else self._numbers_before(rows)
-        )
-        if between in matches:
+        between = self._numbers_before(rows)
+        if start is not None and known is not None:
+            between = Calendar(known).missing(known[-1], start)
+        if between is not None and between in matches:
             return _Place(count, between)
         # Zeros agree by chance, so they give way to a count of the rows.
         for skipped in matches:
@@ -161,7 +161,7 @@ class MemoryMixin:
             return _Place(count, between)
         doubt = (
             f"About {between - len(ahead)} row(s) are missing between the training data and X, "
-            f"which starts at {row_label(rows.index[0])}. Pass every row since the training data."
+            f"which starts at {_label(rows, 0)}. Pass every row since the training data."
         )
         return _Place(count, len(ahead), doubt)
 
@@ -184,7 +184,7 @@ class MemoryMixin:
         values, counts = np.unique(known, return_counts=True)
         copies = counts[np.searchsorted(values, known)] - 1
         # Rounded returns repeat, so even a new value may equal an old one.
-        odds = np.maximum(copies, max(np.mean(copies > 0), 1e-6)) / len(known)
+        odds = np.maximum(copies, max(float(np.mean(copies > 0)), 1e-6)) / len(known)
         odds[known == 0] = np.maximum(odds[known == 0], 0.5)
         length = min(len(new), _COMPARED)
         chances = [odds[s : s + length].prod() * (len(past) if s else 1) for s in starts]
@@ -234,9 +234,12 @@ _UNPLACED = (
 )
 
 
-def _gap_at(rows: Rows, row: int) -> str:
-    label = row_label(int(row) if rows.index is None else rows.index[row])
-    return f"Rows of X are missing or out of order, first at {label}."
+def _label(rows: Rows, row: int | np.integer) -> str:
+    return row_label(int(row) if rows.index is None else rows.index[row])
+
+
+def _gap_at(rows: Rows, row: int | np.integer) -> str:
+    return f"Rows of X are missing or out of order, first at {_label(rows, row)}."
 
 
 def _broken_training(rows: Rows, y: Floats, horizon: int) -> str | None:

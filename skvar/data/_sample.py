@@ -16,7 +16,8 @@ def arch_data(name: str) -> pd.DataFrame:
         raise ImportError("The sample data come with the arch package: pip install arch.")
     path = Path(spec.origin).parent / "data" / name / f"{name}.csv.gz"
     frame = pd.read_csv(path, index_col="Date", na_values=".")
-    return frame.set_axis(pd.to_datetime(frame.index, format="%m/%d/%Y").rename("date"))
+    dates = pd.to_datetime(frame.index, format="%m/%d/%Y")
+    return frame.set_axis(dates.as_unit("us").rename("date"))  # as the reader gives them
 
 
 def load_sp500(*, volume: bool = False, vix: bool = False) -> pd.DataFrame:

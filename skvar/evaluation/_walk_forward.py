@@ -290,7 +290,9 @@ def with_dates(rows: pd.DataFrame) -> pd.DataFrame:
 def _take_features(model: Any, X: pd.DataFrame) -> tuple[Any, pd.DataFrame]:
     """Run a leading LagFeatures once: it learns nothing, and no row looks at a later one."""
     if type(model) is Pipeline and type(model.steps[0][1]) is LagFeatures:
-        return (model[1:] if len(model) > 2 else model[1]), model[0].fit_transform(X)
+        # The walk slices a pandas frame, whatever output the user has set.
+        features = clone(model[0]).set_output(transform="pandas").fit_transform(X)
+        return (model[1:] if len(model) > 2 else model[1]), features
     return model, X
 
 

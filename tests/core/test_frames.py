@@ -6,6 +6,7 @@ import polars as pl
 import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose
+from sklearn import config_context
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
@@ -83,6 +84,15 @@ def test_set_output_changes_no_forecast(output, form):
     assert np.array_equal(dates_of(risk.index), dates_of(expected.index))
     assert_allclose(-model.predict(table(RETURNS[300:])), expected.VaR)
     assert isinstance(model[0].transform(table(X)), pl.DataFrame) == (output == "polars")
+
+
+def test_polars_as_the_output_changes_no_walk():
+    model = make_pipeline(skvar.LagFeatures(), StandardScaler(), skvar.QuantileLinear())
+    expected = skvar.walk_forward(model, RETURNS, min_train=380)
+    with config_context(transform_output="polars"):
+        assert_allclose(skvar.walk_forward(model, RETURNS, min_train=380), expected)
+    polars = model.set_output(transform="polars")
+    assert_allclose(skvar.walk_forward(polars, RETURNS, min_train=380), expected)
 
 
 def test_two_columns_of_dates_are_never_read_as_numbers():
