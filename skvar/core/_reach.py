@@ -52,7 +52,10 @@ def _last_step(model: Any, X: Any) -> tuple[Any, Any, pd.Index | None]:
     index = table.index if isinstance(table, pd.DataFrame | pd.Series) else None
     # A first step that was fitted with the date among its columns needs it again.
     names = list(getattr(model, "feature_names_in_", ()))
-    if index is None or index.name is None or index.name not in names:
+    needs_date = index is not None and index.name is not None and index.name in names
+    # A polars frame without dates gains nothing from pandas, and the first step may not expect it.
+    is_plain = is_foreign(X) and table.ndim == 2 and isinstance(index, pd.RangeIndex)
+    if not needs_date and not is_plain:
         X = table
         if isinstance(X, pd.Series) or names:
             X = returns_frame(X, model)

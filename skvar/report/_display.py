@@ -60,9 +60,9 @@ def legend(ax: "Axes", handles: dict[Any, Any]) -> None:
     inches = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
     widths = [0.36 + 0.065 * len(name) for name in names]
     columns = len(names) if sum(widths) <= inches else max(1, int(inches / max(widths)))
-    ax.legend(
+    box = ax.legend(
         list(handles.values()),
-        names,
+        [""] * len(names),
         loc="lower left",
         bbox_to_anchor=(0, 1.01),
         ncols=columns,
@@ -72,6 +72,9 @@ def legend(ax: "Axes", handles: dict[Any, Any]) -> None:
         handletextpad=0.4,
         columnspacing=1.1,
     )
+    # Set afterwards, because matplotlib 3.9 drops a name that starts with an underscore.
+    for text, name in zip(box.get_texts(), names, strict=True):
+        text.set_text(name)
 
 
 def time_axis(ax: "Axes", index: pd.Index) -> np.ndarray:
