@@ -81,7 +81,7 @@ def execute(args: argparse.Namespace) -> int:
         _print(result)
     if args.store:
         from skvar.experiments import log_backtest
-        from skvar.experiments.tracking._store import locate
+        from skvar.experiments.tracking._location import locate
 
         log_backtest(result, report=report, store=args.store)
         note(f"Logged to the experiment 'backtests' in {locate(args.store)}")

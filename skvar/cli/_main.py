@@ -10,7 +10,7 @@ from typing import Any
 
 from skvar import __version__
 from skvar.cli._output import note
-from skvar.core._exceptions import is_interrupt
+from skvar.core._exceptions import is_interrupt, sigterm_as_interrupt
 
 # Command NAME lives in `_NAME.py`, with `add_arguments(parser)` and `execute(args) -> int`.
 # Those modules import the library inside `execute`, which keeps --help quick.
@@ -53,7 +53,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             note(f"warning: {message}")
 
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), sigterm_as_interrupt():
             warnings.showwarning = show_once
             return args.execute(args)
     except BrokenPipeError:

@@ -41,6 +41,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="always, or never, make the new version the champion (default: unless it is suspect)",
     )
     add("--report", metavar="PATH", help="an .html file or a folder (default: NAME-report.html)")
+    add(
+        "--artifact-root", metavar="URI", help="where models and files go, such as s3://bucket/risk"
+    )
+    add("--keep", type=_options.count, metavar="N", help="delete all but the latest N versions")
     add("--seed", type=int, help="(default: 0)")
     where = parser.add_mutually_exclusive_group().add_argument
     where("--jobs", type=_options.count, default=1, help="local processes (default: 1)")
@@ -61,6 +65,8 @@ def execute(args: argparse.Namespace) -> int:
         replace=args.replace,
         promote=args.promote,
         max_age=args.max_age,
+        artifact_root=args.artifact_root,
+        keep=args.keep,
         progress=True,
     )
     if args.json:
@@ -103,7 +109,7 @@ def _print(result: "StudyResult", study: "Study", store: str | None) -> None:
             print(printable(f"Report: {outcome.report or 'none'}\n"))
     uri = f"models:/{result.outcomes[-1].name}@champion"
     option = (
-        f" --store {shlex.quote(result.tracking_uri if '@' in store else store)}" if store else ""
+        f" --store {shlex.quote(result.tracking_uri if '://' in store else store)}" if store else ""
     )
     for outcome in result.outcomes:
         if not outcome.promoted:

@@ -1,7 +1,6 @@
 """`skvar ui`: the MLflow UI on the right store, for this machine only."""
 
 import argparse
-import signal
 
 from skvar.cli import _options
 from skvar.cli._risk import add_store_option
@@ -17,5 +16,4 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     from skvar.experiments import serve_ui
 
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # stop MLflow's server too
     return serve_ui(args.store, port=args.port)

@@ -139,11 +139,11 @@ class FileKinds:
                 if len(values := values[~np.isnan(values) & (values != -99.99)]):
                     found.append((_kind_of(series, values), values))
         votes = Counter(kind for kind, _ in found if kind not in (None, "prices"))
-        (kind, count), *rivals = votes.most_common() or [(None, 0)]
+        (kind, count), *rivals = votes.most_common() or [("", 0)]
         if 2 * count < sum(kind == "prices" for kind, _ in found) or count in dict(rivals).values():
             return None, 0.0
-        deviations = [_deviation(values) for own, values in found if own == kind and kind]
-        return kind, float(np.median(deviations or [0]))
+        deviations = [_deviation(values) for own, values in found if own == kind]
+        return kind or None, float(np.median(deviations or [0]))
 
     def _follows_neighbours(self, name: str) -> bool:
         series, values, kind = self._chosen[name], self._values[name], self.kinds[name]

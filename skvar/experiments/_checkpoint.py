@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, Any
 from filelock import FileLock, Timeout
 
 if TYPE_CHECKING:
-    from skvar.experiments.tracking._store import Location
+    from skvar.experiments.tracking._location import Location
 
 _FORMAT = 2
 

@@ -165,7 +165,7 @@ def _published(
         last_return=float(data.returns.iloc[-1].to_numpy() @ (weights or [1.0])),
         warnings=list(forecast.warnings),
     )
-    with noted_warnings() as noted, open_store(store) as opened:
+    with noted_warnings() as noted, open_store(store, create=False) as opened:
         logged = log_published(opened, find_version(opened, address).name, record)
     return replace(forecast, logged=logged, warnings=[*forecast.warnings, *noted])
 

@@ -26,6 +26,7 @@ _ONE_THREAD = {
 }
 _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 60
+_WAKE_SECONDS = 0.2
 # Warning filters and matplotlib's settings belong to the process, and Dask workers have threads.
 _ONE_JOB_AT_A_TIME = threading.Lock()
 
@@ -80,7 +81,11 @@ class _ParallelWorkers(Workers):
 
         # Leaving the pool waits for its threads, so that none is still writing after Ctrl-C.
         with self._waiting(), futures.ThreadPoolExecutor(at_once) as threads, self._stopping_all():
-            return list(threads.map(in_turn, items))
+            calls = [threads.submit(in_turn, item) for item in items]
+            # A wait without a time limit would miss a Ctrl-C that reaches another thread.
+            while futures.wait(calls, timeout=_WAKE_SECONDS).not_done:
+                pass
+            return [call.result() for call in calls]
 
     @contextmanager
     def _waiting(self) -> Iterator[None]:

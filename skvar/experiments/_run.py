@@ -9,7 +9,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from skvar.core._checks import check_count
-from skvar.core._exceptions import SkvarWarning
+from skvar.core._exceptions import SkvarWarning, sigterm_as_interrupt
 from skvar.core._noting import noted_warnings
 from skvar.data._suspect import too_old
 from skvar.experiments._forecast import summary_for
@@ -35,6 +35,8 @@ def run_study(
     replace: bool = False,
     promote: bool | None = None,
     max_age: float | None = None,
+    artifact_root: str | os.PathLike[str] | None = None,
+    keep: int | None = None,
     progress: bool = False,
 ) -> StudyResult:
     """Tune and backtest models, log them to MLflow, and register the champion.
@@ -63,6 +65,12 @@ def run_study(
         are too old, or if every model fails coverage.
     max_age : float, optional
         The data are too old if they end more than this many calendar days before today.
+    artifact_root : path or str, optional
+        Where a new study's models and files go, such as "s3://bucket/skvar". Default:
+        `MLFLOW_DEFAULT_ARTIFACT_ROOT`, else beside a local store, or where a server puts them.
+    keep : int, optional
+        Delete all but this many of the latest versions of each name, with their runs. A version
+        that has an alias, a copy or a published forecast always stays.
     progress : bool
         Show progress on standard error.
 
@@ -77,6 +85,7 @@ def run_study(
     if not isinstance(study, Study):
         raise TypeError(f"The first argument is a Study or its file; got {type(study).__name__}.")
     check_count(n_jobs, "n_jobs")
+    check_count(1 if keep is None else keep, "keep")
     _check_savable(study)
     with noted_warnings() as of_data:
         series = load_series(study, returns, weights, exog, bars)
@@ -92,6 +101,7 @@ def run_study(
     paths = _report_paths(reports, tasks)
 
     with (
+        sigterm_as_interrupt(),
         showing_progress(len(tasks) * steps_per_task(study), shown=progress) as shown,
         threadpool_limits(1),
         start_workers(n_jobs, scheduler) as workers,
@@ -111,8 +121,10 @@ def run_study(
             reports=paths,
             promote=promote,
             max_age=max_age,
+            artifact_root=artifact_root,
+            keep=keep,
         )
-    return dataclasses.replace(result, warnings=of_data + _warn(result))
+    return dataclasses.replace(result, warnings=[*of_data, *result.warnings, *_warn(result)])
 
 
 def _check_savable(study: Study) -> None:

@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 from sklearn.base import clone
 
+from skvar.core._noting import noted_warnings
 from skvar.experiments._catalogue import RECOMMENDED
 from skvar.experiments._checkpoint import CheckpointFolder, digest
 from skvar.experiments._parallel import Workers
@@ -24,8 +25,15 @@ from skvar.experiments._study import Study, candidates
 from skvar.experiments._tasks import Split, Task, fingerprint
 from skvar.experiments._tuning import tune
 from skvar.experiments.tracking import _registry as registry
+from skvar.experiments.tracking._retention import delete_old_versions
 from skvar.experiments.tracking._runs import StudyRuns, TaskRuns
-from skvar.experiments.tracking._store import Store, open_store, status_after, versions
+from skvar.experiments.tracking._store import (
+    Store,
+    disable_autologging,
+    open_store,
+    status_after,
+    versions,
+)
 from skvar.serving._forecast import contributions
 from skvar.serving._forecaster import Forecaster, iso_dates
 
@@ -62,13 +70,17 @@ def run_tasks(
     reports: dict[str, Path],
     promote: bool | None,
     max_age: float | None,
+    artifact_root: str | os.PathLike[str] | None,
+    keep: int | None,
 ) -> StudyResult:
     """Open the store, and run the groups of tasks from `plan_tasks` side by side."""
     tasks = [task for group in groups for task in group]
-    with open_store(store) as opened:
+    # With the user's autologging on, each fit of a pipeline would become a run.
+    with disable_autologging(), open_store(store, artifact_root=artifact_root) as opened:
         folder = CheckpointFolder(opened.location, name)
         with folder.locked(lambda: progress.say(f"Waiting for another run of {name} to end.")):
-            runs = StudyRuns(opened, name, folder.owner)
+            with noted_warnings() as of_store:
+                runs = StudyRuns(opened, name, folder.owner)
             shared = _Shared(
                 study, opened, runs, folder, workers, progress, replace, reports, promote, max_age
             )
@@ -80,11 +92,15 @@ def run_tasks(
                 done = workers.map(partial(_run_levels, shared), groups, workers.size + 1)
                 outcomes = [outcome for succeeded, _ in done for outcome in succeeded]
                 failures = {key: cause for _, failed in done for key, cause in failed.items()}
-                result = StudyResult(name, str(opened.location), outcomes, failures)
+                result = StudyResult(
+                    name, str(opened.location), outcomes, failures, warnings=of_store
+                )
                 if outcomes and len(tasks) > 1:
                     runs.log_summary(result)
             for task in tasks:
                 folder.discard(task.name)
+            for outcome in outcomes if keep else ():
+                delete_old_versions(opened, outcome.name, keep or 0)
     if not outcomes:
         raise ValueError("\n".join(f"{key}: {cause}" for key, cause in list(failures.items())[:5]))
     return result
@@ -93,12 +109,13 @@ def run_tasks(
 @contextmanager
 def _no_run_left_open(runs: StudyRuns, progress: Progress) -> Iterator[None]:
     """Close the MLflow runs that a killed study left open, and ours if an error stops us."""
-    runs.close_open_runs("KILLED")
+    runs.close_open_runs("KILLED", of_others=True)
     try:
         yield
     except BaseException as error:
         with suppress(Exception):  # the store itself may be what failed
-            runs.close_open_runs(status_after(error))
+            if runs.store.answers():
+                runs.close_open_runs(status_after(error))
         if not isinstance(error, ValueError):
             progress.say("Finished work is kept: the same command goes on from here.")
         raise
@@ -153,7 +170,9 @@ class _TaskRun:
             return record
         if checkpoint.resumed or self._scorer.old:
             shared.progress.say(f"Resuming {name}.")
-        runs = TaskRuns(shared.runs, name, checkpoint.get("attempt"), self._params)
+        runs = TaskRuns(
+            shared.runs, name, checkpoint.get("attempt"), self._params, shared.study.data.files
+        )
         try:
             record = self._select_and_register(runs, floors)
         except TaskFailed:
@@ -226,7 +245,7 @@ class _TaskRun:
         )
         if result.error is None:
             result = self._scorer.backtest(result)
-        runs.log_candidate(result)
+        runs.log_candidate(result, candidate.space)
         advance(study.trials - len(result.trials) + 1)
         progress.milestone(f"{doing} {'failed' if result.error else 'tuned and backtested'}")
         return result

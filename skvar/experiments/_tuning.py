@@ -67,6 +67,16 @@ def _wins_every_fold(trial: TrialResult, rival: TrialResult) -> bool:
     return bool((np.diff(lead, prepend=0) > 0).all())
 
 
+def new_study(**settings: Any) -> optuna.Study:
+    """An Optuna study, without the line that Optuna logs for each new one."""
+    verbosity = optuna.logging.get_verbosity()
+    optuna.logging.set_verbosity(optuna.logging.WARNING)
+    try:
+        return optuna.create_study(**settings)
+    finally:
+        optuna.logging.set_verbosity(verbosity)
+
+
 class _Search:
     """A seeded TPE sampler that never proposes a point twice. Choices are given as indexes."""
 
@@ -75,11 +85,8 @@ class _Search:
         self._distributions = {key: _distribution(dimension) for key, dimension in space.items()}
         self._seen: set[str] = set()
         self._asked: optuna.Trial | None = None
-        verbosity = optuna.logging.get_verbosity()
-        optuna.logging.set_verbosity(optuna.logging.WARNING)
         sampler = optuna.samplers.TPESampler(seed=seed, n_startup_trials=_RANDOM_TRIALS)
-        self._study = optuna.create_study(sampler=sampler)
-        optuna.logging.set_verbosity(verbosity)
+        self._study = new_study(sampler=sampler)
         self._random = optuna.samplers.RandomSampler(seed=seed)
 
     def ask(self) -> dict[str, Any] | None:

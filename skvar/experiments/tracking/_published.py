@@ -6,7 +6,6 @@ leave half of it. The metrics are only for MLflow's charts.
 
 import json
 import warnings
-from collections.abc import Iterator
 from dataclasses import asdict
 from math import isclose
 from typing import Any
@@ -69,17 +68,11 @@ def _part_tag(number: int) -> str:
     return f"{_RECORD}.{number}" if number else _RECORD
 
 
-def _runs(store: Store, name: str, query: str = "") -> Iterator[Any]:
+def _runs(store: Store, name: str, query: str = "") -> list[Any]:
     """The runs that hold a forecast, in the order in which they were logged."""
     experiment = store.client.get_experiment_by_name(_experiment_name(name))
-    token = None
-    while experiment is not None:
-        page = store.client.search_runs(
-            [experiment.experiment_id], query, order_by=["start_time ASC"], page_token=token
-        )
-        yield from (run for run in page if _RECORD in run.data.tags)
-        if not (token := page.token):
-            return
+    runs = [] if experiment is None else store.runs(experiment.experiment_id, query)
+    return [run for run in runs if _RECORD in run.data.tags]
 
 
 def _read(run: Any) -> PublishedForecast:

@@ -14,13 +14,16 @@ from skvar.core._levels import confidence
 from skvar.data._bars import bar_fields, bars_on_rows
 from skvar.experiments._scoring import CandidateResult
 from skvar.experiments._tasks import Task
+from skvar.experiments.tracking._location import without_password
 from skvar.experiments.tracking._package import MODEL_FILE, Package, write_package
-from skvar.experiments.tracking._store import Store, open_store, without_password
+from skvar.experiments.tracking._store import Store, open_store
 from skvar.serving._forecaster import WARM_UP, Forecaster, bar_inputs, iso_dates
 from skvar.serving._model_file import FORECASTER, FORMAT, check_format
 
 ALIAS, CHALLENGER = "champion", "challenger"
-_ADDRESS = re.compile(r"models:/(?P<name>[^/@]+)(?:@(?P<alias>[\w-]+)|/(?P<number>\d+))")
+_ADDRESS = re.compile(
+    r"models:/(?P<name>[^/@]+)(?:@(?P<alias>[\w-]+)|/(?P<number>\d+)|/(?P<stage>\w+))"
+)
 
 
 def champion_uri(name: str, alias: str = ALIAS) -> str:
@@ -40,7 +43,7 @@ def champion_version(store: Store, name: str) -> Any:
 
 
 def find_version(store: Store, uri: str) -> Any:
-    """The model version at `models:/NAME@ALIAS` or `models:/NAME/NUMBER`."""
+    """The model version at `models:/NAME@ALIAS`, or at `models:/NAME/` and a number or stage."""
     address = _ADDRESS.fullmatch(uri)
     if address is None:
         raise ValueError(
@@ -49,7 +52,8 @@ def find_version(store: Store, uri: str) -> Any:
     try:
         if address["alias"]:
             return store.client.get_model_version_by_alias(address["name"], address["alias"])
-        return store.client.get_model_version(address["name"], address["number"])
+        number = address["number"] or _latest(store, address["name"], address["stage"])
+        return store.client.get_model_version(address["name"], number)
     except MlflowException as error:
         if error.error_code not in ("RESOURCE_DOES_NOT_EXIST", "INVALID_PARAMETER_VALUE"):
             raise
@@ -59,20 +63,29 @@ def find_version(store: Store, uri: str) -> Any:
         ) from None
 
 
+def _latest(store: Store, name: str, stage: str) -> str:
+    """The newest version in a stage, or of all for "latest"."""
+    newest = store.client.get_registered_model(name).latest_versions or []
+    numbers = [
+        int(v.version) for v in newest if stage.lower() in ("latest", v.current_stage.lower())
+    ]
+    return str(max(numbers, default=0))
+
+
 def read_content(store: Store, model_version: Any) -> bytes:
     """A version's saved state. The code that travels with it is neither fetched nor run."""
-    if "skvar.format" not in model_version.tags:
-        raise ValueError(f"The model {model_version.name!r} was not registered by skvar.")
-    check_format(model_version.tags["skvar.format"])
-    name, number = model_version.name, str(model_version.version)
+    name, number, tags = model_version.name, str(model_version.version), model_version.tags
+    check_format(tags.get("skvar.format", FORMAT))
+    # The `source` of a copy is the address of the original version, not that of its files.
+    folder = store.client.get_model_version_download_uri(name, number)
     try:
-        return store.read_file(f"{model_version.source}/data/{MODEL_FILE}")
-    except (MlflowException, OSError) as error:
-        store.client.get_model_version(name, number)  # raises if the whole store has failed
+        return store.read_file(f"{folder}/data/{MODEL_FILE}")
+    except FileNotFoundError:
+        if "skvar.format" not in tags:
+            raise ValueError(f"The model {name!r} was not registered by skvar.") from None
         raise ValueError(
-            f"The files of version {number} of {name!r} are gone or cannot be read, at "
-            f"{without_password(model_version.source)}."
-        ) from error
+            f"The files of version {number} of {name!r} are gone from {without_password(folder)}."
+        ) from None
 
 
 def load_forecaster(uri: str, store: str | os.PathLike[str] | None) -> tuple[Forecaster, int]:
@@ -213,7 +226,7 @@ def register(store: Store, run_id: str, name: str, package: Package, alias: str 
     ]
     if not found:
         with tempfile.TemporaryDirectory() as folder:
-            client.log_artifacts(run_id, str(write_package(Path(folder), package)), "model")
+            store.log_folder(run_id, write_package(Path(folder), package), "model")
         try:
             client.create_registered_model(name)
         except MlflowException as error:

@@ -1,15 +1,18 @@
 """A study's MLflow runs: a parent for each task, a child for each candidate, and a summary."""
 
 import json
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
+from mlflow.entities import Dataset, DatasetInput
 
 from skvar.experiments._results import StudyResult
-from skvar.experiments._scoring import CandidateResult, json_params
-from skvar.experiments._search_space import full_repr
+from skvar.experiments._scoring import CandidateResult
+from skvar.experiments._search_space import Space, full_repr
 from skvar.experiments.tracking._store import Store, csv_bytes, version_tags
+from skvar.experiments.tracking._trials import trial_files
 
 
 class StudyRuns:
@@ -17,17 +20,22 @@ class StudyRuns:
 
     def __init__(self, store: Store, name: str, owner: str) -> None:
         self.store, self.experiment, self.owner = store, store.experiment(name), owner
+        store.check_artifact_root(self.experiment)
 
-    def close_open_runs(self, status: str) -> None:
-        """End this owner's open runs. The lock proves that no other process is writing them."""
-        query = f"attributes.status = 'RUNNING' and tags.`skvar.owner` = '{self.owner}'"
-        for run in self.store.client.search_runs([self.experiment], query):
-            self.store.client.set_terminated(run.info.run_id, status)
+    def close_open_runs(self, status: str, *, of_others: bool = False) -> None:
+        """End this owner's open runs. The lock proves that no other process is writing them.
+
+        A killed study may have had another owner, as in a new container. Ending the runs of one
+        that is still alive does no harm, since it sets their status again as it finishes them.
+        """
+        for run in self.store.runs(self.experiment, "attributes.status = 'RUNNING'"):
+            owner = run.data.tags.get("skvar.owner")
+            if owner == self.owner or (owner and of_others):
+                self.store.client.set_terminated(run.info.run_id, status)
 
     def of_attempt(self, attempt: str) -> dict[str | None, Any]:
         """The runs of one attempt at a task, by candidate. The parent is under None."""
-        query = f"tags.`skvar.attempt` = '{attempt}'"
-        found = self.store.client.search_runs([self.experiment], query)
+        found = self.store.runs(self.experiment, f"tags.`skvar.attempt` = '{attempt}'")
         return {run.data.tags.get("skvar.model"): run for run in found}
 
     def had_params(self, attempt: str, params: Mapping[str, Any]) -> bool:
@@ -42,7 +50,8 @@ class StudyRuns:
         ratios = {f"loss_ratio.{model}": ratio for model, ratio in summary["loss_ratio"].items()}
         counts = {"registered": len(result.outcomes), "failed": len(result.failures)}
         tables = {"summary.csv": summary, "champions.csv": result.champions}
-        with self.store.run(result.name, "summary", {"skvar.owner": self.owner}) as run_id:
+        name = _dated("summary", max(str(o.forecast["as_of"]) for o in result.outcomes))
+        with self.store.run(result.name, name, {"skvar.owner": self.owner}) as run_id:
             self.store.log(run_id, metrics=ratios | counts)
             self.store.log_files(run_id, {name: csv_bytes(table) for name, table in tables.items()})
 
@@ -51,16 +60,30 @@ class TaskRuns:
     """Opens and writes the runs of one task. After an interruption it takes up the same runs."""
 
     def __init__(
-        self, study: StudyRuns, name: str, attempt: str, params: Mapping[str, Any]
+        self,
+        study: StudyRuns,
+        name: str,
+        attempt: str,
+        params: Mapping[str, Any],
+        files: Sequence[str] = (),
     ) -> None:
+        self._dataset = DatasetInput(
+            Dataset(
+                name=_dated(params["data.series"], params["data.last"])[:500],
+                digest=params["data.fingerprint"][:12],
+                source_type="local",
+                source=json.dumps({"uri": ", ".join(files)[:5000]}),
+                profile=json.dumps({"num_rows": params["data.rows"]}),
+            )
+        )
         self._store, self._experiment, self._params = study.store, study.experiment, params
         self._tags = {"skvar.attempt": attempt, "skvar.owner": study.owner} | version_tags()
         self._runs = study.of_attempt(attempt)
         if None in self._runs:
             self._store.client.update_run(self._runs[None].info.run_id, status="RUNNING")
-        self.run_id = self._log(None, name, {}, params=params)
+        self.run_id = self._log(None, _dated(name, params["data.last"]), {}, params=params)
 
-    def log_candidate(self, result: CandidateResult) -> None:
+    def log_candidate(self, result: CandidateResult, space: Space | None = None) -> None:
         """Write a candidate's child run in full, unless an interrupted run already did."""
         status, metrics = "FAILED" if result.error else "FINISHED", _metrics(result)
         if (run := self._runs.get(result.name)) and run.info.status in ("FINISHED", "FAILED"):
@@ -80,7 +103,7 @@ class TaskRuns:
         )
         files = {"estimator.txt": full_repr(result.estimator).encode()}
         if result.trials:
-            files["trials.csv"] = csv_bytes(_trials(result))
+            files |= trial_files(result, space or {})
         if result.forecasts is not None:
             files["forecasts.csv"] = csv_bytes(result.forecasts)
         self._store.log_files(run_id, files)
@@ -113,6 +136,7 @@ class TaskRuns:
         if model not in self._runs:
             tags = self._tags | own_tags
             run = self._store.client.create_run(self._experiment, run_name=name, tags=tags)
+            self._store.client.log_inputs(run.info.run_id, [self._dataset])
             self._runs[model] = run
         info = self._runs[model].info
         self._store.log(info.run_id, timestamp=info.start_time, **values)
@@ -127,13 +151,9 @@ def _metrics(result: CandidateResult) -> dict[str, Any]:
     return scores | {f"{test}_{column}": value for (test, column), value in tests.items()}
 
 
-def _trials(result: CandidateResult) -> pd.DataFrame:
-    rows = [
-        {"state": t.state, "folds": len(t.losses), "loss": t.loss, "error": t.error}
-        | json_params(t.params)
-        for t in result.trials
-    ]
-    return pd.DataFrame(rows).rename_axis("trial")
+def _dated(name: str, last: object) -> str:
+    """A name with the last date of its data, which tells one night's run from the next."""
+    return f"{name} {last}" if re.match(r"\d{4}-", str(last)) else name
 
 
 def _description(board: pd.DataFrame, record: Mapping[str, Any]) -> str:

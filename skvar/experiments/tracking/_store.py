@@ -1,99 +1,64 @@
-"""The MLflow store: finding, creating and opening it, and writing to it.
+"""The MLflow store: opening it, writing to it, and riding out its passing faults.
 
 MLflow's global state, such as its tracking address and active run, is left alone.
 """
 
+import getpass
 import io
 import logging
 import math
 import os
 import re
-import sqlite3
+import sys
 import tempfile
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import closing, contextmanager, suppress
-from dataclasses import dataclass
-from functools import cache
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
 from platform import python_version
-from typing import Any
-from urllib.parse import quote, unquote, urlsplit
-from urllib.request import url2pathname
+from typing import Any, TypeVar
 
 import mlflow
 import pandas as pd
-from filelock import FileLock
+import requests
 from mlflow.exceptions import MlflowException
+from mlflow.utils import autologging_utils
 
 from skvar import __version__
+from skvar.core._exceptions import SkvarWarning
 from skvar.data._write import write_csv
+from skvar.experiments.tracking._location import Location, locate, prepare, without_password
 
 if "MLFLOW_LOGGING_LEVEL" not in os.environ:
     logging.getLogger("mlflow").setLevel(logging.WARNING)
 
+T = TypeVar("T")
+disable_autologging = autologging_utils.disable_autologging
+
 _LIBRARIES = ("numpy", "scipy", "pandas", "scikit-learn", "numba", "lightgbm", "optuna", "mlflow")
 _PROBE_SECONDS = 5
-_SQLITE = "sqlite:///"
-_ROOT_TAG = "skvar.artifacts"
-# MLflow keeps the absolute addresses of artifacts in these columns.
-_ADDRESS_COLUMNS = (
-    ("experiments", "artifact_location"),
-    ("runs", "artifact_uri"),
-    ("logged_models", "artifact_location"),
-    ("model_versions", "source"),
-    ("model_versions", "storage_location"),
-)
-
-
-@dataclass(frozen=True)
-class Location:
-    """A tracking address, with its SQLite file if the store is local."""
-
-    uri: str
-    database: Path | None = None
-
-    @property
-    def artifacts(self) -> str | None:
-        """The root of a local store's artifacts. A server chooses its own."""
-        return None if self.database is None else (self.database.parent / "artifacts").as_uri()
-
-    def __str__(self) -> str:
-        return without_password(self.uri)
-
-
-def locate(store: str | os.PathLike[str] | None = None) -> Location:
-    """Resolve a folder or tracking address: by default MLFLOW_TRACKING_URI, else ./mlruns."""
-    address = os.fspath(store or os.environ.get("MLFLOW_TRACKING_URI") or "mlruns")
-    if address.startswith(_SQLITE):
-        database = Path(unquote(address.removeprefix(_SQLITE).partition("?")[0]))
-    elif address.startswith("file:"):
-        database = Path(url2pathname(urlsplit(address).path)) / "mlflow.db"
-    elif "://" in address or address == "databricks":
-        return Location(address.rstrip("/"))
-    elif re.fullmatch(r"(localhost|[\d.]+):\d+", address):
-        raise ValueError(f"The address of a tracking server needs its scheme: http://{address}")
-    elif address.endswith(".db") and not Path(address).is_dir():
-        database = Path(address)
-    else:
-        database = Path(address) / "mlflow.db"
-    database = database.expanduser().resolve()
-    return Location(_sqlite_uri(database), database)
+_RETRIES = 2
+# How the file system, S3, Azure and an MLflow server say that a file does not exist.
+_MISSING = re.compile(r"No such|NoSuchKey|BlobNotFound|RESOURCE_DOES_NOT_EXIST|[ (]404[ )]")
 
 
 class Store:
     """An open store. Get one from `open_store`."""
 
-    def __init__(self, location: Location) -> None:
+    def __init__(self, location: Location, recorded: str | None, chosen: str | None) -> None:
         self.location = location
-        self.client = mlflow.MlflowClient(location.uri, registry_uri=location.uri)
+        self.client = mlflow.MlflowClient(location.uri)  # with MLFLOW_REGISTRY_URI, if it is set
+        # The root of a local store's files as its database has it, and the user's own choice.
+        self._recorded_root, self._chosen_root = recorded, chosen
 
     def experiment(self, name: str) -> str:
         """The id of an experiment, which is created, or restored if it was deleted."""
         found = self.client.get_experiment_by_name(name)
         if found is None:
-            root = self.location.artifacts
+            root = self._chosen_root or self._recorded_root
             try:
                 return self.client.create_experiment(
                     name,
@@ -107,13 +72,38 @@ class Store:
             self.client.restore_experiment(found.experiment_id)
         return found.experiment_id
 
+    def check_artifact_root(self, experiment: str) -> None:
+        """Warn if an experiment's files go to a place that the user did not choose."""
+        place = self.client.get_experiment(experiment).artifact_location
+        shown, chosen = without_password(place), self._chosen_root
+        if chosen and not place.startswith(f"{chosen}/"):
+            text = (
+                f"The files go to {shown}, and not to {without_password(chosen)}: MLflow fixes "
+                "that place when it creates an experiment. Choose a new --name."
+            )
+        elif not (chosen or self.location.database) and re.fullmatch(
+            r"(file:)?/.*/mlruns/\d+", place
+        ):
+            text = (
+                f"The files go to the local folder {shown}, and are lost with it. Give a lasting "
+                "place with --artifact-root, such as s3://bucket/skvar, and a new --name."
+            )
+        else:
+            return
+        warnings.warn(text, SkvarWarning, stacklevel=2)
+
+    def runs(self, experiment: str, query: str = "") -> list[Any]:
+        """All the runs of an experiment that fit a query, oldest first."""
+        search = self.client.search_runs
+        return paged(partial(search, [experiment], query, order_by=["start_time ASC"]))
+
     @contextmanager
     def run(
         self, experiment: str, name: str | None = None, tags: Mapping[str, str] | None = None
     ) -> Iterator[str]:
         """Start a run, give its id, and end it as FINISHED, FAILED or KILLED."""
-        tags = {**version_tags(), **(tags or {})}
-        run = self.client.create_run(self.experiment(experiment), run_name=name, tags=tags)
+        self.check_artifact_root(found := self.experiment(experiment))
+        run = self.client.create_run(found, run_name=name, tags={**version_tags(), **(tags or {})})
         try:
             yield run.info.run_id
         except BaseException as error:
@@ -154,144 +144,119 @@ class Store:
         with tempfile.TemporaryDirectory() as folder:
             for name, content in files.items():
                 (Path(folder) / _safe_key(name)).write_bytes(content)
-            self.client.log_artifacts(run_id, folder)
+            self.log_folder(run_id, folder)
+
+    def log_folder(self, run_id: str, folder: str | Path, path: str | None = None) -> None:
+        """Log the files of a folder as artifacts, under `path`."""
+        self._retried(partial(self.client.log_artifacts, run_id, str(folder), path))
 
     def read_file(self, artifact_uri: str) -> bytes:
-        """The content of one artifact."""
+        """The content of one artifact; FileNotFoundError if the store says that there is none."""
+        if self._recorded_root and artifact_uri.startswith(f"{self._recorded_root}/"):
+            artifact_uri = f"{self.location.artifacts}{artifact_uri[len(self._recorded_root) :]}"
         with tempfile.TemporaryDirectory() as folder:
-            path = mlflow.artifacts.download_artifacts(
+            download = partial(
+                mlflow.artifacts.download_artifacts,
                 artifact_uri,
                 dst_path=folder,
                 tracking_uri=self.location.uri,
-                registry_uri=self.location.uri,
+                registry_uri=os.environ.get("MLFLOW_REGISTRY_URI") or self.location.uri,
             )
-            return Path(path).read_bytes()
+            return Path(self._retried(download)).read_bytes()
+
+    def answers(self) -> bool:
+        """Whether it is worth trying to write after an error. MLflow would retry for minutes."""
+        return not self.location.is_server or _is_listening(self.location)
+
+    def _retried(self, transfer: Callable[[], T]) -> T:
+        """MLflow retries its requests to a server, but not every transfer of a file."""
+        for wait in (*_waits(), None):
+            try:
+                return transfer()
+            except ImportError:
+                raise
+            except Exception as error:  # Each kind of artifact store has errors of its own.
+                reason = _reason(error, self.location)
+                if isinstance(error, FileNotFoundError) or _MISSING.search(str(error)):
+                    raise FileNotFoundError(reason) from None
+                if wait is None or not self.answers():
+                    break
+                time.sleep(wait)
+        raise OSError(f"The artifact store of {self.location} failed: {reason}")
+
+
+def paged(search: Callable[..., Any]) -> list[Any]:
+    """The results of one of MLflow's searches, from all its pages."""
+    found = list(page := search())
+    while page.token:
+        found += (page := search(page_token=page.token))
+    return found
 
 
 @contextmanager
 def open_store(
-    store: str | os.PathLike[str] | None = None, *, create: bool = True
+    store: str | os.PathLike[str] | None = None,
+    *,
+    create: bool = True,
+    artifact_root: str | os.PathLike[str] | None = None,
 ) -> Iterator[Store]:
-    """Open a folder or tracking address. Within the block, a failing store raises OSError."""
-    from requests import RequestException
+    """Open a folder or tracking address. Within the block, a failing store raises OSError.
+
+    Without `create`, opening writes nothing.
+    """
     from sqlalchemy.exc import SQLAlchemyError
 
     location = locate(store)
+    root = os.fspath(artifact_root or os.environ.get("MLFLOW_DEFAULT_ARTIFACT_ROOT", ""))
+    if root and not re.match(r"[a-z][\w+-]+:", root):
+        root = Path(root).expanduser().resolve().as_uri()
     try:
-        prepare(location, create=create)
-        if urlsplit(location.uri).scheme in ("http", "https"):
-            _probe(location)
-        yield Store(location)
-    except (MlflowException, RequestException, SQLAlchemyError) as error:
-        reason = without_password(str(error)).strip().partition("\n")[0]
-        if "Max retries exceeded" in reason:
-            reason = "it stopped answering."
-        raise OSError(f"The store at {location} failed: {reason}") from error
+        recorded = prepare(location, write=create)
+        if location.is_server:
+            _wait_for(location)
+        yield Store(location, recorded, root.rstrip("/") or None)
+    except (MlflowException, requests.RequestException, SQLAlchemyError) as error:
+        # The cause is left out, since a traceback would show the address in full.
+        raise OSError(f"The store at {location} failed: {_reason(error, location)}") from None
 
 
-def _probe(location: Location) -> None:
-    """Fail within seconds if no tracking server answers."""
-    from mlflow.utils.credentials import get_default_host_creds
-    from mlflow.utils.rest_utils import http_request
-
-    try:
-        answer = http_request(
-            get_default_host_creds(location.uri),
-            "/api/2.0/mlflow/experiments/search",
-            "GET",
-            params={"max_results": 1},
-            max_retries=0,
-            timeout=_PROBE_SECONDS,
-        )
-    except MlflowException as error:
-        raise ConnectionError(
-            f"Cannot reach the tracking server at {location}. Check that it is running, "
-            "or name another store with --store."
-        ) from error
-    if not answer.ok or "json" not in answer.headers.get("Content-Type", ""):
-        raise ConnectionError(
-            f"{location} does not answer as an MLflow tracking server (HTTP {answer.status_code}). "
-            "Check the address and the credentials."
-        )
+def _waits() -> list[float]:
+    """The seconds before each retry, by MLflow's own settings if the user gave them."""
+    count = int(os.environ.get("MLFLOW_HTTP_REQUEST_MAX_RETRIES", _RETRIES))
+    factor = float(os.environ.get("MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR", 1))
+    return [min(factor * 2**retry, 120) for retry in range(count)]
 
 
-def prepare(location: Location, *, create: bool) -> None:
-    """Create a local store if it is new, and mend its addresses if it was moved."""
-    database, artifacts = location.database, location.artifacts
-    if database is None or artifacts is None:
-        return
-    if not database.exists():
-        if not create:
-            raise FileNotFoundError(
-                f"There is no store in {database.parent}. `skvar run` makes one; "
-                "--store names another."
-            )
-        if database.parent.is_file():
-            raise NotADirectoryError(f"The store {database.parent} is a file, not a folder.")
-        database.parent.mkdir(parents=True, exist_ok=True)
-        with FileLock(f"{database}.lock"):
-            if not database.exists():
-                _create(database, artifacts)
-    try:
-        _follow_move(database, artifacts)
-    except sqlite3.Error as error:
-        raise OSError(f"Cannot use {database} as an MLflow store: {error}.") from None
-
-
-def _create(database: Path, artifacts: str) -> None:
-    """Build the tables in a draft file, since a kill during MLflow's migrations breaks the file."""
-    from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
-    from sqlalchemy import Connection, Engine, event
-
-    for leftover in database.parent.glob("unfinished-*.sqlite*"):
-        leftover.unlink()
-    draft = database.with_name(f"unfinished-{os.urandom(4).hex()}.sqlite")
-
-    def without_syncing(connection: Connection) -> None:
-        """Do not wait for the disk after each statement: nobody reads the draft yet."""
-        if str(connection.engine.url.database).endswith(draft.name):
-            connection.connection.cursor().execute("PRAGMA synchronous = OFF")
-
-    event.listen(Engine, "engine_connect", without_syncing)
-    try:
-        SqlAlchemyStore(_sqlite_uri(draft), artifacts).engine.dispose()
-    finally:
-        event.remove(Engine, "engine_connect", without_syncing)
-    _follow_move(draft, artifacts)  # an ordinary commit, which syncs the whole file
-    draft.replace(database)
-
-
-def _follow_move(database: Path, artifacts: str) -> None:
-    """Rewrite the artifact addresses, in one transaction, if their root has changed."""
-    with closing(sqlite3.connect(database, timeout=30)) as connection, connection:
-        tables = {name for (name,) in connection.execute("SELECT name FROM sqlite_master")}
-        if "experiment_tags" not in tables:
+def _wait_for(location: Location) -> None:
+    """Fail within seconds if nothing listens, unless the user asked for more retries."""
+    for wait in (0.0, *_waits()):
+        time.sleep(wait)
+        if _is_listening(location):
             return
-        found = connection.execute(
-            "SELECT value FROM experiment_tags WHERE experiment_id = 0 AND key = ?",
-            [_ROOT_TAG],
-        ).fetchone()
-        if found == (artifacts,):
-            return
-        for table, column in _ADDRESS_COLUMNS if found else ():
-            connection.execute(
-                f"UPDATE {table} SET {column} = :new || substr({column}, length(:old) + 1) "
-                f"WHERE substr({column}, 1, length(:old)) = :old",
-                {"old": f"{found[0]}/", "new": f"{artifacts}/"},
-            )
-        connection.execute(
-            "INSERT OR REPLACE INTO experiment_tags (key, value, experiment_id) VALUES (?, ?, 0)",
-            [_ROOT_TAG, artifacts],
-        )
+    raise ConnectionError(
+        f"Cannot reach the tracking server at {location}. Check that it is running, "
+        "or name another store with --store."
+    )
 
 
-def _sqlite_uri(database: Path) -> str:
-    return _SQLITE + re.sub(r"[%?]", lambda found: quote(found[0]), database.as_posix())
+def _is_listening(location: Location) -> bool:
+    try:
+        requests.get(f"{location.uri}/health", timeout=_PROBE_SECONDS)
+    except (requests.exceptions.SSLError, requests.ReadTimeout):
+        pass  # MLflow has its own settings for certificates and for slow answers.
+    except requests.RequestException:
+        return False
+    return True
 
 
-def without_password(text: str) -> str:
-    """Text in which no address shows its credentials."""
-    return re.sub(r"(?<=://)[^/\s]*@", "", text)
+def _reason(error: Exception, location: Location) -> str:
+    text = str(error)
+    if (cause := error.__cause__ or error.__context__) and str(cause) not in text:
+        text = f"{cause}. {text}"
+    text = " ".join(location.masked(text).split())
+    if status := re.search(r"too many (\d+) error responses", text):
+        return f"it kept answering HTTP {status[1]}."
+    return "it stopped answering." if "Max retries exceeded" in text else text[:500]
 
 
 def status_after(error: BaseException) -> str:
@@ -307,8 +272,15 @@ def versions() -> dict[str, str]:
 
 
 def version_tags() -> dict[str, str]:
-    """Those versions, as the tags of a run."""
-    return {f"version.{library}": number for library, number in versions().items()}
+    """Those versions, the user and the program, as the tags of a run."""
+    tags = {f"version.{library}": number for library, number in versions().items()}
+    program = Path(sys.argv[0] if sys.argv else "")
+    # The arguments are left out: they may hold a password.
+    name = program.parent.name if program.name == "__main__.py" else program.name
+    tags |= {"mlflow.source.name": name or "python", "mlflow.source.type": "LOCAL"}
+    with suppress(KeyError, OSError):  # In a container, the user may have no name.
+        tags["mlflow.user"] = os.environ.get("MLFLOW_TRACKING_USERNAME") or getpass.getuser()
+    return tags
 
 
 def _safe_key(name: object) -> str:

@@ -4,10 +4,12 @@ import os
 import socket
 import subprocess
 import sys
+import tempfile
 import time
 from contextlib import suppress
+from pathlib import Path
 
-from skvar.experiments.tracking._store import locate, prepare
+from skvar.experiments.tracking._location import Location, locate, mended_copy, prepare
 
 _HOST = "127.0.0.1"
 # MLflow's front page is about language models, so the link goes to the experiments.
@@ -32,13 +34,19 @@ def serve_ui(store: str | os.PathLike[str] | None = None, *, port: int | None = 
         The exit status of MLflow's server, or 0 after Ctrl-C.
     """
     location = locate(store)
-    if location.uri.startswith(("http://", "https://")):
+    if location.is_server:
         print(f"The store is a tracking server, which has its own UI: {location}")
         return 0
-    prepare(location, create=False)
-    port = _free_port(port)
+    if prepare(location, write=False) == location.artifacts:
+        return _serve(location, location.uri, _free_port(port))
+    print("The store was moved, so the UI shows a copy of it. Changes made there are not kept.")
+    with tempfile.TemporaryDirectory() as folder:
+        return _serve(location, mended_copy(location, Path(folder)), _free_port(port))
+
+
+def _serve(location: Location, uri: str, port: int) -> int:
     # In the environment, a password in the address does not show in the list of processes.
-    settings = {"MLFLOW_BACKEND_STORE_URI": location.uri, "MLFLOW_TRACKING_URI": location.uri}
+    settings = {"MLFLOW_BACKEND_STORE_URI": uri, "MLFLOW_TRACKING_URI": uri}
     defaults = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
     command = [sys.executable, "-m", "mlflow", "server", "--host", _HOST, "--port", str(port)]
     command += ["--workers", "1", "--uvicorn-opts", "--log-level warning"]
