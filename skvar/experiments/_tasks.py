@@ -79,9 +79,9 @@ class Split:
     ) -> pd.DataFrame:
         """Forecasts made after the first `start` rows, of outcomes within the first `stop`."""
         inputs = self._inputs(self.rows.iloc[:stop])
-        schedule = {"min_train": start, "window": self.window, "refit_every": refit_every}
+        inputs |= {"min_train": start, "window": self.window, "refit_every": refit_every}
         with _sums_allowed():
-            return walk_forward(model, **inputs, **schedule, pit=pit)
+            return walk_forward(model, **inputs, pit=pit)
 
     def next_forecast(self, model: Any) -> pd.Series:
         """The forecast after the last row."""

@@ -233,9 +233,9 @@ class EnsembleVaR(RiskEstimator):
         members = [(q, w) for q, w in zip(found, self.weights_, strict=True) if q and w > 0]
         if not members:
             return None
-        total = sum(weight for _, weight in members)
+        functions, weights = zip(*members, strict=True)
         return stretched(
-            lambda levels: sum(quantiles(levels) * weight / total for quantiles, weight in members),
+            lambda levels: np.average([each(levels) for each in functions], 0, weights),
             self.quantile,
             *self._predict_tail(rows),
         )
