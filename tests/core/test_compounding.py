@@ -123,3 +123,9 @@ def test_a_compounded_target_of_another_horizon_or_unit_still_warns(horizon, sca
     X, y = skvar.make_xy(PAIR, horizon=horizon, weights=[0.5, 0.5], compound=True)
     with pytest.warns(TargetWarning, match="continuation"):
         skvar.EWMAVaR(horizon=10).fit(X * scale, y)
+
+
+def test_several_levels_walk_forward_together():
+    options = {"returns": CRASH, "horizon": 10, "compound": True, "min_train": 880}
+    together = skvar.walk_forward(skvar.MultiQuantile(skvar.EWMAVaR()), **options)
+    assert_allclose(together["ES", 0.01], skvar.walk_forward(skvar.EWMAVaR(), **options)["ES"])
