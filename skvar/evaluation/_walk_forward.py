@@ -190,11 +190,12 @@ def walk_forward(
     )
     result = pd.concat([b.risk for b in batches]).set_axis(known.index[walk.first + horizon :])
     _warn_of_negative_var(result, y, quantile_of(model))
+    is_risk = result.columns.get_level_values(0) != "pit"
     if changing is None:
-        result[["VaR", "ES"]] = _possible(result[["VaR", "ES"]], held, compound)
+        result.loc[:, is_risk] = _possible(result.loc[:, is_risk], held, compound).to_numpy()
     elif compound:
         limits = largest_losses(changing.weights[walk.first : len(X)])
-        result[["VaR", "ES"]] = np.minimum(result[["VaR", "ES"]], limits[:, None])
+        result.loc[:, is_risk] = np.minimum(result.loc[:, is_risk].to_numpy(), limits[:, None])
     levels = result.columns.nlevels  # two for several quantiles at once
     result.insert(0, "realized" if levels == 1 else ("realized", ""), y.to_numpy()[walk.first :])
     failures = {known.index[row]: cause for b in batches for row, cause in b.failures.items()}
