@@ -63,9 +63,9 @@ def level_parameter(model: Any, given: str | None = None) -> str:
             return given
         raise ValueError(f"level_param={given!r} is not a parameter of {kind}.")
     names = (keyword, *(name for name in _LEVELS if name in params), "alpha" * is_quantile)
-    for name in names:
-        if name and (name == keyword or name in params):
-            return prefix + name
+    for level in names:
+        if level and (level == keyword or level in params):
+            return prefix + level
     for name in ("estimator", "regressor"):  # bagging, a transformed target and the like
         if params.get(name) is not None:
             return f"{prefix}{name}__{level_parameter(params[name])}"

@@ -1,7 +1,7 @@
 """The base class of the plots, with their legends and time axis."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any, Self, cast
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -41,7 +41,7 @@ class Display(ABC):
 
                 ax = pyplot.figure(figsize=self._size, layout="constrained").add_subplot()
             self._draw(ax)
-        self.ax_, self.figure_ = ax, cast("Figure", ax.figure.figure)
+        self.ax_, self.figure_ = ax, ax.figure.figure
         return self
 
     @abstractmethod
