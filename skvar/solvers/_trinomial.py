@@ -1,8 +1,9 @@
-"""American puts on a trinomial tree whose value is smooth in spot.
+"""Trinomial trees whose value is smooth in spot: for American puts, and for cash dividends.
 
 The nodes are fixed relative to the strike, not to the spot, so one tree serves every spot and a
-price is read off it by interpolation. They move with the drift and lie sigma * sqrt(3 dt) apart,
-which makes the branch probabilities 1/6, 2/3 and 1/6 whatever the market.
+price is read off it by interpolation. They lie sigma * sqrt(3 dt) apart. The nodes of the put's
+tree move with the drift, which makes the branch probabilities 1/6, 2/3 and 1/6 whatever the market.
+Those of the tree with dividends stand still, so that a barrier stays on a node.
 """
 
 import math
@@ -11,7 +12,7 @@ import numpy as np
 from numpy import uint64
 
 from skvar.core._jit import kernel, vector_kernel
-from skvar.core._typing import Floats
+from skvar.core._typing import Floats, Ints
 
 _MIN_STEPS, _MAX_STEPS = 120.0, 20_000.0
 # Sets the step so that the error stays within a few parts in 100,000 of the strike.
@@ -22,6 +23,11 @@ _REACH = 5.5
 _MARGIN = 6
 # A time value no larger than this means that the put is exercised.
 _ROUNDING = 1e-15
+_MAX_NODES = 4000
+
+# The sign (1 for a call), whether it is American, the barrier, and the side on which the option
+# lives: 1 above the barrier, -1 below it, 0 without one. The strike is 1.
+Contract = tuple[float, bool, float, float]
 
 
 @kernel
@@ -176,4 +182,131 @@ def put_time_values(log_spots: Floats, markets: Floats) -> Floats:
         for row in range(start, stop):
             result[row] = max(_interpolate(roots, log_spots[row] / spacing - first), 0.0) ** 2
         start = stop
+    return result
+
+
+@kernel
+def _read(values: Floats, spots: Floats, spacing: float, spot: float) -> float:
+    """The value at any spot. Beyond the tree it is a straight line."""
+    if spots[2] < spot < spots[-4]:
+        return _interpolate(values, math.log(spot / spots[0]) / spacing)
+    node = 2 if spot <= spots[2] else len(spots) - 5
+    slope = (values[node + 1] - values[node]) / (spots[node + 1] - spots[node])
+    return values[node] + slope * (spot - spots[node])
+
+
+@vector_kernel
+def _roll_back(
+    values: Floats, floor: Floats, spots: Floats, side: float, steps: int, odds: tuple[float, ...]
+) -> Floats:
+    """Take `steps` back in time. `odds` are the discounted chances of down, level and up."""
+    now, one, last = values.copy(), uint64(1), len(values) - 1
+    down, level, up = odds
+    growth = spots[1] / spots[0]
+    for _ in range(steps):
+        for node in range(one, uint64(last)):
+            held = down * values[node - one] + level * values[node] + up * values[node + one]
+            now[node] = held if held > floor[node] else floor[node]
+        now[0] = now[1] + (now[1] - now[2]) / growth
+        now[last] = now[last - 1] + (now[last - 1] - now[last - 2]) * growth
+        _knock_out(now, side)
+        values, now = now, values
+    return values
+
+
+@kernel
+def _knock_out(values: Floats, side: float) -> None:
+    """Zero on the barrier, which is the fourth node from its end, and a mirror image beyond."""
+    if side:
+        barrier, inward = (3, 1) if side > 0 else (len(values) - 4, -1)
+        values[barrier] = 0.0
+        for distance in range(1, 4):
+            values[barrier - inward * distance] = -values[barrier + inward * distance]
+
+
+@kernel
+def _dividend_nodes(
+    contract: Contract, spacing: float, reach: float, paid: float
+) -> tuple[Floats, float]:
+    """The spots of the nodes and their spacing. A node lies on the barrier, or else the strike."""
+    _, _, barrier, side = contract
+    anchor = barrier if side else 1.0
+    low = 0.0 if side > 0 else math.log(min(anchor, 1.0) / anchor) - reach
+    high = 0.0 if side < 0 else math.log((max(anchor, 1.0) + paid) / anchor) + reach
+    spacing = max(spacing, (high - low) / _MAX_NODES)
+    nodes = np.arange(math.floor(low / spacing) - 3, math.ceil(high / spacing) + 4)
+    return anchor * np.exp(spacing * nodes), spacing
+
+
+@kernel
+def _dividend_tree(
+    contract: Contract, market: Floats, dividends: Floats
+) -> tuple[Floats, Floats, float]:
+    """Today's values, the spots of their nodes, and the spacing of those."""
+    sign, american, barrier, side = contract
+    volatility, rate, dividend, life = market
+    dividends = dividends[dividends[:, 0] < life]
+    drift = rate - dividend - volatility**2 / 2
+    # A dividend that is near leaves a sharp bend in today's value, which needs a fine tree.
+    near = life / (life - dividends[0, 0]) if len(dividends) else 1.0
+    steps = max(600 + 400 * life, min(8 * near, 6000), 10 * life * (drift / volatility) ** 2)
+    longest = life / min(steps, _MAX_STEPS)
+    reach = _REACH * volatility * math.sqrt(life) + abs(drift) * life
+    spots, spacing = _dividend_nodes(
+        contract, volatility * math.sqrt(3 * longest), min(reach, 25.0), dividends[:, 1].sum()
+    )
+    values = np.maximum(sign * (spots - 1), 0.0)
+    floor = values.copy() if american else np.full(len(spots), -np.inf)
+    # Nodes miss a part of the kink at the strike. This is Euler and Maclaurin's correction.
+    place = -math.log(spots[0]) / spacing
+    if 0 <= place < len(spots) - 1:
+        node, share = int(place), place % 1
+        missed = spacing * (share**2 - share + 1 / 6) / 2
+        values[node] += missed * (1 - share)
+        values[node + 1] += missed * share
+    _knock_out(values, side)
+
+    reached = 0.0
+    for index in range(len(dividends) - 1, -2, -1):
+        until = dividends[index, 0] if index >= 0 else life
+        count = math.ceil((until - reached) / longest - 1e-9)
+        if count > 0:
+            dt = (until - reached) / count
+            moves = max(
+                (volatility**2 * dt + (drift * dt) ** 2) / spacing**2, abs(drift) * dt / spacing
+            )
+            # The tilt makes the forward exact, so that far from the strike the value is a line.
+            excess = math.expm1((rate - dividend) * dt) - moves * (math.cosh(spacing) - 1)
+            tilt = excess / math.sinh(spacing)
+            half = math.exp(-rate * dt) / 2
+            odds = half * (moves - tilt), half * (2 - 2 * moves), half * (moves + tilt)
+            values = _roll_back(values, floor, spots, side, count, odds)
+        reached = until
+        if index >= 0:
+            after = values.copy()
+            for node in range(len(spots)):
+                spot = max(spots[node] - dividends[index, 1], 0.0)
+                dead = side != 0 and side * (spot - barrier) <= 0
+                values[node] = 0.0 if dead else max(_read(after, spots, spacing, spot), floor[node])
+            _knock_out(values, side)
+    return values, spots, spacing
+
+
+@kernel
+def dividend_prices(
+    contract: Contract, dividends: Floats, spots: Floats, markets: Floats, which: Ints
+) -> Floats:
+    """Prices of an option on a share whose price falls by each cash dividend.
+
+    A row of `dividends` holds the time from that dividend to expiry, and its amount; the earliest
+    dividend comes first. `which` gives the row of `markets` for each spot, and must ascend.
+    """
+    result = np.empty(len(spots))
+    row = 0
+    while row < len(spots):
+        market = which[row]
+        values, nodes, spacing = _dividend_tree(contract, markets[market], dividends)
+        while row < len(spots) and which[row] == market:
+            result[row] = _read(values, nodes, spacing, spots[row])
+            row += 1
     return result
