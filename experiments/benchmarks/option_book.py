@@ -1,61 +1,126 @@
-"""Revaluing the sample book: GPR and full revaluation, against a loop over QuantLib."""
+"""Revaluing option books: the sample against a loop over QuantLib, and large books.
 
+Every time is whole: GPR's includes its training. With --quick the sizes are a tenth, and times are
+CPU times, which suits a busy machine.
+"""
+
+import argparse
+import os
 import subprocess
 import sys
-from collections.abc import Iterator
+import tarfile
+import tempfile
+import time
+from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 
 import pandas as pd
 
-from experiments.benchmarks.harness import Result, best_time, show
+from experiments.benchmarks.harness import Result, show
 from experiments.quantlib_book import QuantLibBook
 from skvar.derivatives import GPRPortfolioPricer, sample_book
 
-SUBSAMPLE = 500
+ROOT = Path(__file__).parents[2]
+RELEASE = ROOT / "tests" / "stored" / "release_0.1.0" / "source.tar.xz"
 # The tree is the usual choice; the integral method is QuantLib's fastest that is right to a cent.
 PEERS = {"tree": "QuantLib loop, 100-step tree", "fast": "QuantLib loop, QdFp fast"}
-MILLION = """
-import resource, sys
-from skvar.derivatives import GPRPortfolioPricer, sample_book
-book, market = sample_book()
-scenarios = market.simulate(1_000_000, random_state=0)
-GPRPortfolioPricer(book, market).fit(scenarios).predict(scenarios)
+# Run in a new process, under this skvar or the release. It prints seconds and peak bytes.
+LARGE = """
+import resource, sys, time
+from skvar.derivatives import GPRPortfolioPricer, book_risk
+from experiments.desk_books import large_book
+
+job, clock, *sizes = sys.argv[1:]
+options, underlyings, count = map(int, sizes)
+
+def run(options, underlyings, count):
+    start = getattr(time, clock)()
+    book, market = large_book(options, underlyings)
+    scenarios = market.simulate(count, volatility_of_volatility=1.0, age=True, random_state=0)
+    if job == "risk":
+        book_risk(book, market, scenarios, horizon=1, full=False)
+    else:
+        GPRPortfolioPricer(book, market).fit(scenarios).predict(scenarios)
+    return getattr(time, clock)() - start
+
+run(10, 1, 1000)  # loads or compiles the kernels
 unit = 1 if sys.platform == "darwin" else 1024
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit)
+print(run(options, underlyings, count), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit)
 """
 
 
-def peak_megabytes() -> float:
-    """Of a whole process that revalues a million scenarios."""
-    return int(subprocess.check_output([sys.executable, "-c", MILLION])) / 1e6
+def shortest(job: Callable[[], object], clock: str, repeats: int) -> float:
+    times = []
+    for _ in range(repeats):
+        start = getattr(time, clock)()
+        job()
+        times.append(getattr(time, clock)() - start)
+    return min(times)
 
 
-def measure() -> Iterator[Result]:
-    memory = f"; the process peaks at {peak_megabytes():.0f} MB"
+def in_new_process(*arguments: object, package: Path | str = ROOT) -> tuple[float, float]:
+    """The seconds of a large job, and the peak megabytes of its process."""
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(package), str(ROOT)])}
+    command = [sys.executable, "-c", LARGE, *map(str, arguments)]
+    seconds, peak = subprocess.check_output(command, cwd=package, env=environment).split()
+    return float(seconds), float(peak) / 1e6
+
+
+def sample_jobs(clock: str, shrink: int) -> Iterator[Result]:
     book, market = sample_book()
 
     def gpr(scenarios: pd.DataFrame) -> object:
         return GPRPortfolioPricer(book, market).fit(scenarios).predict(scenarios)
 
-    full = partial(book.value, market)
-    spot, million = (market.simulate(count, random_state=0) for count in (10_000, 1_000_000))
+    spot, many = (market.simulate(n, random_state=0) for n in (10_000, 1_000_000 // shrink))
     both = market.simulate(10_000, volatility_of_volatility=1.0, random_state=0)
-    jobs = [
-        ("GPR with training, 10,000 scenarios", gpr, spot, ""),
-        ("GPR with training, 1,000,000 scenarios", gpr, million, memory),
-        ("Full revaluation, 10,000 scenarios", full, spot, ""),
-        ("GPR with training, 10,000 in spot and volatility", gpr, both, ""),
-        ("Full revaluation, 10,000 in spot and volatility", full, both, ""),
+    full, subsample = partial(book.value, market), 500 // shrink
+    groups = [
+        {
+            "GPR, 10,000 scenarios in spot": (gpr, spot),
+            f"GPR, {len(many):,} in spot": (gpr, many),
+            "Full revaluation, 10,000 in spot": (full, spot),
+        },
+        {
+            "GPR, 10,000 in spot and volatility": (gpr, both),
+            "Full revaluation, 10,000 in spot and volatility": (full, both),
+        },
     ]
-    for job, revalue, scenarios, remark in jobs:
-        sample = scenarios.head(SUBSAMPLE)
-        revalue(sample)
-        seconds = best_time(partial(revalue, scenarios), 3)
-        for engine, peer in PEERS.items():
-            loop = partial(QuantLibBook(book, market, engine).values, sample)
-            scaled = best_time(loop, 2) * len(scenarios) / SUBSAMPLE
-            yield Result(job, seconds, peer, scaled, f"peer scaled up from {SUBSAMPLE}{remark}")
+    for jobs, sample in zip(groups, (spot.head(subsample), both.head(subsample)), strict=True):
+        loops = {
+            peer: shortest(partial(QuantLibBook(book, market, engine).values, sample), clock, 3)
+            for engine, peer in PEERS.items()
+        }
+        for job, (revalue, scenarios) in jobs.items():
+            revalue(sample)
+            seconds = shortest(partial(revalue, scenarios), clock, 3)
+            for peer, loop in loops.items():
+                scaled = loop * len(scenarios) / subsample
+                yield Result(job, seconds, peer, scaled, f"peer scaled up from {subsample}")
+
+
+def large_jobs(clock: str, shrink: int) -> Iterator[Result]:
+    sizes = 1000 // shrink, 20 // shrink, 10_000
+    with tempfile.TemporaryDirectory() as folder, tarfile.open(RELEASE) as archive:
+        archive.extractall(folder, filter="data")
+        before, _ = in_new_process("gpr", clock, *sizes, package=folder)
+    job = "{}, {:,} options on {} underlyings, {:,} scenarios"
+    seconds, _ = in_new_process("gpr", clock, *sizes)
+    yield Result(job.format("GPR", *sizes), seconds, "skvar 0.1.0", before)
+    sizes = 10_000 // shrink, 100 // shrink, 100_000
+    seconds, megabytes = in_new_process("risk", clock, *sizes)
+    note = f"the process peaks at {megabytes:,.0f} MB"
+    yield Result(job.format("book_risk without full revaluation", *sizes), seconds, note=note)
+
+
+def measure(quick: bool = False) -> Iterator[Result]:
+    settings = ("process_time", 10) if quick else ("perf_counter", 1)
+    yield from sample_jobs(*settings)
+    yield from large_jobs(*settings)
 
 
 if __name__ == "__main__":
-    show(measure())
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true")
+    show(measure(parser.parse_args().quick))

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 _SCENARIOS = 10_000
 _REPORT = "skvar-book.html"
+_BACKTEST_WINDOW = 500
 # The options of `Market.simulate`, each with its flag and its help.
 _SIMULATION = {
     "distribution": ("--distribution", "default: normal"),
@@ -33,11 +34,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("market", nargs="?", metavar="MARKET", help="spots, volatilities, rates and yields")
     add("--correlation", metavar="FILE", help="the correlation matrix of the underlyings")
     add("--as-of", metavar="DATE", help="today, for maturities given as dates")
+    add(
+        "--chain",
+        action="append",
+        default=[],
+        metavar="[NAME=]FILE",
+        help="option quotes that mark the book; repeatable",
+    )
+    add(
+        "--sticky",
+        choices=("strike", "moneyness"),
+        default="strike",
+        help="what an option's own volatility follows (default: strike)",
+    )
+    add("--dividends", metavar="FILE", help="columns underlying, date and amount")
+    add("--currency", metavar="CODE", help="in which to value a book of several currencies")
+    add("--holidays", metavar="DATE,DATE", help="weekdays without trading, which the horizon skips")
     add("--confidence", type=_options.tail_probabilities, help="default: 90,95,99,99.9")
     add("--horizon", type=_options.horizon, default=1, help="trading days (default: 1)")
     add("--no-ageing", "--no-aging", action="store_true", help="do not shorten the maturities")
     add("--points", type=_options.count, default=20, help="training points (default: 20)")
     add("--no-full", action="store_true", help="skip the full revaluation")
+    add("--jobs", type=int, default=-1, metavar="N", help="threads (default: -1, all cores)")
 
     group = parser.add_argument_group("scenarios", "Monte Carlo, unless a file is given")
     source = group.add_mutually_exclusive_group().add_argument
@@ -51,6 +69,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for name, (flag, text) in _SIMULATION.items():
         values = {"choices": ("normal", "t")} if name == "distribution" else number
         add(flag, dest=name, help=text, **values)
+
+    add("--no-paths", action="store_true", help="test barriers at the end of the horizon only")
+
+    add = parser.add_argument_group("history", "with --history").add_argument
+    add("--vix", metavar="FILE", help="a volatility index, which moves every volatility")
+    add("--filter", choices=("ewma", "garch", "gjr"), help="scale moves to today's volatility")
+    add(
+        "--window",
+        type=_options.count,
+        metavar="N",
+        help=f"the latest N moves (default: all; in a backtest, {_BACKTEST_WINDOW})",
+    )
+    add("--backtest", action="store_true", help="also test the VaR on every past day")
 
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print one JSON object")
@@ -71,7 +102,8 @@ def execute(args: argparse.Namespace) -> int:
 
     _check(args)
     book, market = _read(args)
-    scenarios, words = _scenarios(args, market)
+    history = _history(args, market) if args.history else None
+    scenarios, words = _scenarios(args, book, market, history)
     stress = bool(args.stress or args.shocks)
     # Stress scenarios are not equally likely, so they get a VaR only on request.
     wanted = args.confidence or ([] if stress else None)
@@ -83,7 +115,9 @@ def execute(args: argparse.Namespace) -> int:
         horizon=None if _file(args) else args.horizon,
         n_points=args.points,
         full=not args.no_full,
+        n_jobs=args.jobs,
     )
+    forecasts = _walk(args, book, market, history) if args.backtest else None
     report = BookReport(result, scenarios, horizon=args.horizon, description=words, stress=stress)
     if not args.json:
         print(printable("\n".join(report.summary)))
@@ -94,6 +128,7 @@ def execute(args: argparse.Namespace) -> int:
     if args.pnl:
         report.write_pnl(args.pnl)
     written = {"report": None if args.no_report else _write(args, report)} | _log(args, report)
+    written["backtest"] = None if forecasts is None else _backtest(args, forecasts)
     if args.json:
         print_json(report.to_dict() | written)
     return 0
@@ -115,6 +150,9 @@ def _check(args: argparse.Namespace) -> None:
         raise ValueError("A book needs its market: skvar book BOOK MARKET.")
     if _file(args) and (flags := [_SIMULATION[name][0] for name in _simulation(args)]):
         raise ValueError(f"{flags[0]} is for Monte Carlo, not for scenarios from a file.")
+    for flag in ("vix", "filter", "window", "backtest"):
+        if getattr(args, flag) and not args.history:
+            raise ValueError(f"--{flag} needs --history.")
     if args.dof is not None and args.distribution != "t":
         raise ValueError("--dof belongs to --distribution t.")
     if args.spot_volatility_correlation is not None and not args.volatility_of_volatility:
@@ -126,8 +164,9 @@ def _check(args: argparse.Namespace) -> None:
     if args.report and Path(args.report).suffix[1:].lower() not in FORMATS:
         raise ValueError(f"--report {args.report} must end in .html, .png, .svg, .pdf.")
     inputs = [args.book, args.market, args.correlation, args.stress, args.shocks]
+    inputs += [args.dividends, args.vix, *(_named_file(chain)[1] for chain in args.chain)]
     taken = {Path(file).resolve() for file in [*inputs, *(args.history or [])] if file}
-    for target in map(Path, filter(None, [args.report, args.pnl])):
+    for target in map(Path, filter(None, [args.report, args.pnl, _backtest_page(args)])):
         if not target.parent.is_dir():
             raise ValueError(f"Cannot write {target}: there is no folder {target.parent}.")
         if target.resolve() in taken:
@@ -139,12 +178,25 @@ def _read(args: argparse.Namespace) -> tuple["Book", "Market"]:
     from skvar.derivatives._files import sample_path
 
     options, sample = reading_options(args), args.book is None
-    if sample:
-        book = read_book(sample_path("book"))
-        market = read_market(sample_path("market"), args.correlation or sample_path("correlation"))
-    else:
-        book = read_book(args.book, options=options)
-        market = read_market(args.market, args.correlation, as_of=args.as_of, options=options)
+    book = read_book(args.book or sample_path("book"), options=None if sample else options)
+    chains = {}
+    for name, file in map(_named_file, args.chain):
+        if name is None and len(quoted := _with_options(book)) != 1:
+            raise ValueError("Say whose options the chain quotes: --chain NAME=FILE.")
+        if (name := name or quoted[0]) in chains:
+            raise ValueError(f"--chain is given twice for {name}.")
+        chains[name] = file
+    market = read_market(
+        args.market or sample_path("market"),
+        args.correlation or (sample_path("correlation") if sample else None),
+        as_of=args.as_of,
+        dividends=args.dividends,
+        chains=chains,
+        sticky=args.sticky,
+        currency=args.currency,
+        holidays=[day.strip() for day in args.holidays.split(",")] if args.holidays else (),
+        options=None if sample else options,
+    )
     kinds = ", ".join(f"{n:,} {kind}" for kind, n in book.to_frame()["type"].value_counts().items())
     note(
         f"Read {'the sample book' if sample else args.book}: {len(book):,} positions ({kinds}) on "
@@ -154,26 +206,113 @@ def _read(args: argparse.Namespace) -> tuple["Book", "Market"]:
     return book, market
 
 
-def _scenarios(args: argparse.Namespace, market: "Market") -> tuple["pd.DataFrame", str]:
-    """The scenarios, and what they are in words."""
+def _named_file(text: str) -> tuple[str | None, str]:
+    """The two parts of NAME=FILE, or no name and a file."""
+    name, _, file = text.rpartition("=")
+    return (None, text) if not name or Path(text).exists() else (name, file)
+
+
+def _with_options(book: "Book") -> list[str]:
+    positions = book.to_frame()
+    return list(positions.loc[positions["type"].isin(["call", "put"]), "underlying"].unique())
+
+
+def _history(args: argparse.Namespace, market: "Market") -> "pd.DataFrame":
     from skvar.data import read_prices
+    from skvar.derivatives import read_history
+
+    options = reading_options(args)
+    prices = read_history(args.history, market, options=options)
+    if args.vix:
+        index = read_prices(args.vix, options=options)
+        if index.shape[1] > 1:
+            raise ValueError(f"--vix takes one series; {args.vix} has {', '.join(index)}.")
+        prices = prices.join(index.set_axis(["volatility"], axis=1), how="inner")
+    if args.no_paths:
+        prices = prices.loc[:, ~prices.columns.str.lower().str.endswith((":low", ":high"))]
+    columns = ", ".join(prices.columns[:12]) + ", ..." * (prices.shape[1] > 12)
+    note(f"Read {', '.join(args.history)}: {len(prices):,} rows of {columns}.")
+    return prices
+
+
+def _scenarios(
+    args: argparse.Namespace, book: "Book", market: "Market", history: "pd.DataFrame | None"
+) -> tuple["pd.DataFrame", str]:
+    """The scenarios, and what they are in words."""
     from skvar.derivatives import read_scenarios
 
     options, period = reading_options(args), {"horizon": args.horizon, "age": not args.no_ageing}
-    if args.history:
-        prices = read_prices(args.history, options=options)
-        note(prices.attrs["summary"])
-        scenarios = market.historical(prices, **period)
+    if history is not None:
+        scenarios = market.historical(history, filtered=args.filter, window=_window(args), **period)
         first, last = (str(end).removesuffix(" 00:00:00") for end in scenarios.index[[0, -1]])
-        return scenarios, f"historical {args.horizon}-day scenarios ({first} to {last})"
+        scaled = f", filtered by {args.filter}" if args.filter else ""
+        return scenarios, f"historical {args.horizon}-day scenarios ({first} to {last}{scaled})"
     if path := _file(args):
         scenarios = read_scenarios(path, market, shocks=not args.stress, options=options, **period)
         if args.no_ageing and "elapsed" in scenarios:
             raise ValueError("--no-ageing contradicts the column 'elapsed' of the scenarios.")
         return scenarios, "stress scenarios"
     count, law = args.scenarios or _SCENARIOS, args.distribution or "normal"
-    scenarios = market.simulate(count, random_state=args.seed, **period, **_simulation(args))
-    return scenarios, f"Monte Carlo {args.horizon}-day scenarios ({law}, seed {args.seed})"
+    # Paths matter to barriers alone, and leave the other columns as they are.
+    paths = not args.no_paths and bool((book.to_frame()["barrier_type"] != "").any())
+    settings = period | _simulation(args)
+    scenarios = market.simulate(count, random_state=args.seed, paths=paths, **settings)
+    details = f"{law}{', with paths' * paths}, seed {args.seed}"
+    return scenarios, f"Monte Carlo {args.horizon}-day scenarios ({details})"
+
+
+def _window(args: argparse.Namespace) -> int | None:
+    """With a backtest, today's VaR has the window that is tested."""
+    return args.window or (_BACKTEST_WINDOW if args.backtest else None)
+
+
+def _walk(args: argparse.Namespace, book: "Book", market: "Market", history: Any) -> "pd.DataFrame":
+    """Forecasts at the level nearest to 99%."""
+    from skvar.derivatives import walk_forward_book
+
+    return walk_forward_book(
+        book,
+        market,
+        history,
+        quantile=min(args.confidence or [0.01], key=lambda level: abs(level - 0.01)),
+        horizon=args.horizon,
+        window=args.window or _BACKTEST_WINDOW,
+        age=not args.no_ageing,
+        filtered=args.filter,
+        full=not args.no_full,
+        n_jobs=args.jobs,
+    )
+
+
+def _backtest_page(args: argparse.Namespace) -> Path | None:
+    if args.no_report or not args.backtest:
+        return None
+    report = Path(args.report or _REPORT)
+    return report.with_name(f"{report.stem}-backtest.html")
+
+
+def _backtest(args: argparse.Namespace, forecasts: "pd.DataFrame") -> dict[str, Any]:
+    """Test the forecasts, print and draw the result, and give its JSON."""
+    from skvar.evaluation import backtest
+    from skvar.report import write_report
+
+    settings = {name: forecasts.attrs[name] for name in ("quantile", "horizon")}
+    result = backtest(forecasts["realized"], forecasts["VaR"], forecasts["ES"], **settings)
+    if not args.json:
+        print(printable(f"\nBacktest of today's book on each past day\n{result}"))
+    if page := _backtest_page(args):
+        name = f"filtered ({args.filter})" if args.filter else "historical"
+        write_report(
+            page,
+            {name: forecasts},
+            title="Backtest of an option book",
+            data=f"Today's book on each past day, with {_window(args):,} scenarios a forecast.",
+            units="money",
+            backtests={name: result},
+            **settings,
+        )
+        note(f"Wrote {page}.")
+    return result.to_dict() | {"report": page and str(page)}
 
 
 def _write(args: argparse.Namespace, report: "BookReport") -> str | None:

@@ -59,8 +59,11 @@ TRUSTED = {
     ],
     "skvar.stored.Surface": [
         "skvar.derivatives._surface.Surface",
-        "skvar.derivatives.gpr._surfaces.Surface",
+        "skvar.derivatives.gpr._old_surface.OldSurface",
     ],
+    "skvar.stored.LayeredSurface": ["skvar.derivatives.gpr._surfaces.Surface"],
+    "skvar.stored.Layer": ["skvar.derivatives.gpr._surfaces.Layer"],
+    "skvar.stored.GridProcess": ["skvar.derivatives.gpr._grid_process.GridProcess"],
     "skvar.stored.ValueModel": [
         "skvar.derivatives._models.ValueModel",
         "skvar.derivatives.gpr._surfaces.ValueModel",
@@ -89,6 +92,7 @@ OTHERS = {
     "skvar.report.ForecastDisplay": ["skvar.report._backtest_displays.ForecastDisplay"],
     "skvar.report.TrafficLightDisplay": ["skvar.report._backtest_displays.TrafficLightDisplay"],
     "skvar.report.BookFitDisplay": ["skvar.report._book_displays.BookFitDisplay"],
+    "skvar.report.BookSurfaceDisplay": ["skvar.report._book_displays.BookSurfaceDisplay"],
     "skvar.report.PnLDisplay": ["skvar.report._book_displays.PnLDisplay"],
     "skvar.report.LossDifferenceDisplay": [
         "skvar.report._comparison_displays.LossDifferenceDisplay"
@@ -131,7 +135,19 @@ OTHERS = {
 # What an object gets if its file is older than an attribute: {stable name: {attribute: value}}.
 # A function in place of a value is called with the object. A new parameter needs an entry only
 # if its default differs from what the class did before.
-ADDED: dict[str, dict[str, Any]] = {}
+ADDED: dict[str, dict[str, Any]] = {
+    "skvar.derivatives.Book": {"_details": {}, "_on_tree": True},
+    "skvar.derivatives.Market": {
+        "_chains": {},
+        "_currencies": {},
+        "_currency": "",
+        "_dividends": {},
+        "_holidays": [],
+        "_sticky": "strike",
+    },
+    "skvar.stored.BookModel": {"exchange": lambda old: dict.fromkeys(old.surfaces)},
+    "skvar.stored.Position": {"on_tree": True},
+}
 
 _HOMES = TRUSTED | OTHERS
 _STABLE = {name: stable for stable, homes in _HOMES.items() for name in (stable, *homes)}

@@ -1,4 +1,4 @@
-"""Black-Scholes prices of one option, vectorised over scenarios.
+"""Closed-form Black-Scholes prices of one option, vectorised over scenarios.
 
 `sign` is 1 for a call and -1 for a put. An option past its maturity is worth its payoff.
 """
@@ -8,30 +8,38 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import log_ndtr, ndtr
 
-from skvar.core._jit import as_kernel_array
 from skvar.core._typing import Floats
 
 # A life so short that the formulas give the payoff, without dividing by zero.
 _INSTANT = 1e-40
-# With less than this many years left (3 seconds), early exercise is worth nothing.
-_TOO_SHORT_FOR_A_TREE = 1e-7
 
 
 class State(NamedTuple):
-    """The market of one underlying. `spot` is an array over scenarios; the rest may be numbers."""
+    """The market of one underlying. `spot` is an array over scenarios; the rest may be numbers.
+
+    `low` and `high` are the extremes on the way. `exchange_rate` turns values into the book's
+    currency.
+    """
 
     spot: Any
     volatility: Any
     rate: Any
     elapsed: Any
     dividend_yield: Any
+    low: Any = np.inf
+    high: Any = 0.0
+    exchange_rate: Any = 1.0
 
     def take(self, rows: Any) -> "State":
         """Some of the scenarios."""
         return State(*(field[rows] if np.ndim(field) else field for field in self))
 
+    def extreme(self, side: float) -> Floats:
+        """The lowest spot on the way (`side` 1) or the highest (-1), the last one included."""
+        return np.minimum(self.spot, self.low) if side > 0 else np.maximum(self.spot, self.high)
 
-def _terms(state: State, spot: Any, level: float, maturity: float) -> tuple[Any, Any, Any, Any]:
+
+def _terms(state: State, spot: Any, level: Any, maturity: Any) -> tuple[Any, Any, Any, Any]:
     """d1 and d2 for ending above `level`, the prepaid forward, and the discount factor."""
     life = np.maximum(maturity - state.elapsed, _INSTANT)
     width = state.volatility * np.sqrt(life)
@@ -39,8 +47,11 @@ def _terms(state: State, spot: Any, level: float, maturity: float) -> tuple[Any,
     return d1, d1 - width, spot * np.exp(-state.dividend_yield * life), np.exp(-state.rate * life)
 
 
-def european(state: State, sign: float, strike: float, maturity: float) -> Floats:
+def european(state: State, sign: Any, strike: Any, maturity: Any) -> Floats:
     """A European call or put."""
+    life = maturity - state.elapsed
+    if isinstance(life, float) and life <= 0:
+        return np.maximum(sign * (state.spot - strike), 0.0)
     d1, d2, forward, discount = _terms(state, state.spot, strike, maturity)
     return sign * (forward * ndtr(sign * d1) - strike * discount * ndtr(sign * d2))
 
@@ -74,28 +85,3 @@ def knock_out(
 
     log_weight = image_power(state) * np.log(barrier / state.spot)
     return live_payoff(state.spot, 0.0) - live_payoff(barrier**2 / state.spot, log_weight)
-
-
-def american(state: State, sign: float, strike: float, maturity: float) -> Floats:
-    """An American call or put: on the tree wherever early exercise can pay."""
-    from skvar.solvers._trinomial import put_time_values
-
-    floor = np.maximum(european(state, sign, strike, maturity), sign * (state.spot - strike))
-    # A call is a put with spot and strike swapped, and rate and dividend yield swapped.
-    earned, forgone = (state.rate, state.dividend_yield)[:: -int(sign)]
-    life = maturity - state.elapsed
-    early = (earned > np.minimum(forgone, 0)) & (life > _TOO_SHORT_FOR_A_TREE)
-    rows = np.flatnonzero(np.broadcast_to(early, floor.shape))
-    if len(rows) == 0:
-        return floor
-    market = (state.volatility, earned, forgone, life)
-    spot = np.broadcast_to(state.spot, floor.shape)
-    moving = [field[rows] for field in market if np.ndim(field)]
-    key = -sign * spot[rows]
-    rows = rows[np.lexsort([key, *moving]) if moving else np.argsort(key)]
-    markets = np.column_stack([np.broadcast_to(field, floor.shape)[rows] for field in market])
-    spot = spot[rows]
-    time_value = put_time_values(-sign * np.log(spot / strike), as_kernel_array(markets))
-    on_tree = sign * (spot - strike) + time_value * (spot if sign > 0 else strike)
-    floor[rows] = np.maximum(on_tree, floor[rows])
-    return floor

@@ -1,7 +1,7 @@
-"""Books, markets, correlations and scenarios from files."""
+"""Books, markets, correlations, dividends and scenarios from files."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,33 +15,49 @@ from skvar.data.table._source import Source
 from skvar.data.table._table import Table
 from skvar.derivatives._book import MAX_MATURITY, Book
 from skvar.derivatives._market import Market
-from skvar.derivatives._scenarios import horizon_years, parse_factor
+from skvar.derivatives._quote_files import read_chain
+from skvar.derivatives._scenarios import factor_names, parse_factor
 from skvar.derivatives._validation import Cells, check_correlation, warn_of_ignored
 
 # Each column, and what else a file may call it.
 _UNDERLYING = ("underlier", "ticker", "symbol", "asset")
+_VOLATILITY = ("vol", "implied volatility", "implied vol", "iv", "sigma")
 _BOOK = {
     "underlying": _UNDERLYING,
-    "type": ("option type", "call put", "put call", "right"),
+    "type": ("instrument type", "security type", "product type", "asset class"),
+    "option type": ("call put", "put call", "right", "cp"),
     "exercise": ("exercise style", "exercise type", "style"),
     "strike": ("strike price",),
     "maturity": ("expiry", "expiration", "maturity date", "expiry date", "expiration date"),
-    "quantity": ("qty", "position", "contracts"),
+    "quantity": ("qty", "position", "contracts", "holding", "holdings", "units", "lots"),
     "multiplier": ("contract size",),
     "barrier_type": (),
     "barrier": ("barrier level",),
+    "volatility": _VOLATILITY,
+    "price": ("market price", "mid", "mark"),
+    "id": ("position id", "trade id"),
+    "group": ("portfolio", "book", "desk", "strategy"),
+    "currency": ("ccy",),
 }
 _MARKET = {
     "underlying": (*_UNDERLYING, "name"),
     "spot": ("spot price", "price"),
-    "volatility": ("vol", "implied volatility", "implied vol", "iv", "sigma"),
+    "volatility": _VOLATILITY,
     "rate": ("interest rate", "risk free rate"),
     "dividend_yield": ("div yield", "yield"),
     "date": ("as of", "valuation date"),
+    "currency": ("ccy",),
+}
+_DIVIDENDS = {
+    "underlying": (*_UNDERLYING, "name"),
+    "date": ("ex date", "ex dividend date", "years"),
+    "amount": ("dividend", "dividends", "cash amount"),
 }
 _TENOR = re.compile(r"[\d.,]+\s*[A-Za-z]+")
-_TEXT = ("underlying", "type", "exercise", "barrier_type")
-_DEFAULTS = {"multiplier": "1", "dividend_yield": "0"}
+_TEXT = ("underlying", "type", "option type", "exercise", "barrier_type", "id", "group", "currency")
+# What an empty cell stands for.
+_BOOK_DEFAULTS = {"multiplier": "1"} | dict.fromkeys(("volatility", "price"), "the market's")
+_MARKET_DEFAULTS = {"dividend_yield": "0"}
 
 
 def read_book(path: Source, *, options: ReadOptions | None = None) -> Book:
@@ -66,16 +82,26 @@ def read_book(path: Source, *, options: ReadOptions | None = None) -> Book:
     <Book of 1 positions on 1 underlyings>
     """
     table = read_financial_table(path, options)
-    columns = _columns(table, _BOOK, required=("underlying", "type", "quantity"))
-    cells = {
-        name: _maturities(table, column) if name == "maturity" else _cells(table, name, column)
-        for name, column in columns.items()
-    }
+    columns = _columns(table, _BOOK, required=("underlying", "quantity"))
+    if "option type" not in columns:
+        columns.setdefault("type", table.require("type", *_BOOK["type"]))
+    cells = {name: _cells(table, name, column, _BOOK_DEFAULTS) for name, column in columns.items()}
+    if "option type" in cells:
+        cells["type"] = _types(table, cells.get("type"), cells.pop("option type"))
     return Book(cells, labels=_labels(table))
 
 
 def read_market(
-    path: Source, correlation: Any = None, *, as_of: Any = None, options: ReadOptions | None = None
+    path: Source,
+    correlation: Any = None,
+    *,
+    as_of: Any = None,
+    dividends: Any = None,
+    chains: Mapping[str, Any] | None = None,
+    sticky: str = "strike",
+    currency: str | None = None,
+    holidays: Sequence[Any] = (),
+    options: ReadOptions | None = None,
 ) -> Market:
     """Read quotes from a file with the columns of `Market`, and optionally `date`.
 
@@ -87,6 +113,16 @@ def read_market(
         A file names the underlyings in its header and in its first column.
     as_of : date or ISO text, optional
         Overrides the file's `date`.
+    dividends : path, open file or dict, optional
+        A file has the columns `underlying`, `date` (ex-dividend, or years) and `amount`.
+    chains : dict, optional
+        By underlying, a file for `read_chain`, or its result.
+    sticky : {"strike", "moneyness"}
+        As in `Market`.
+    currency : str, optional
+        As in `Market`.
+    holidays : sequence of dates
+        As in `Market`.
     options : skvar.data.ReadOptions, optional
         For a file that is ambiguous.
 
@@ -106,8 +142,24 @@ def read_market(
     dated = columns.pop("date", None)
     if dated and as_of is None:
         as_of = _only_date(table, dated)
-    quotes = {name: _cells(table, name, column) for name, column in columns.items()}
-    market = Market(quotes, as_of=as_of, labels=_labels(table))
+    quotes = {
+        name: _cells(table, name, column, _MARKET_DEFAULTS) for name, column in columns.items()
+    }
+    if dividends is not None and not isinstance(dividends, Mapping):
+        dividends = _read_dividends(read_financial_table(dividends, options))
+    market = Market(
+        quotes,
+        as_of=as_of,
+        dividends=dividends,
+        chains={
+            name: chain if isinstance(chain, pd.DataFrame) else read_chain(chain, options=options)
+            for name, chain in (chains or {}).items()
+        },
+        sticky=sticky,
+        currency=currency,
+        holidays=holidays,
+        labels=_labels(table),
+    )
     if isinstance(correlation, pd.DataFrame | np.ndarray | list | tuple):
         market._correlation = check_correlation(correlation, market.underlyings)
     elif correlation is not None:
@@ -139,7 +191,7 @@ def read_scenarios(
     horizon : float
         The trading days by which `age` ages the book.
     age : bool
-        Add `elapsed`, the horizon in years, unless the file has that column.
+        Add `elapsed`, the years to the end of the horizon, unless the file has that column.
     options : skvar.data.ReadOptions, optional
         For a file that is ambiguous.
 
@@ -151,10 +203,10 @@ def read_scenarios(
     table = read_financial_table(path, options)
     label, factors = _scenario_columns(table, market.underlyings)
     numbers = {f: _numbers_or_blanks(table, column, "no move") for f, column in factors.items()}
+    if age and "elapsed" not in numbers:
+        numbers["elapsed"] = np.full(len(table), market._elapsed(horizon))
     cells = Cells(numbers, table.name, _labels(table))
     frame = market._shocked(cells) if shocks else _levels(table, cells, factors, market)
-    if age and "elapsed" not in frame:
-        frame["elapsed"] = horizon_years(horizon)
     return frame.set_axis(pd.Index(table.text(label), name="scenario")) if label else frame
 
 
@@ -196,13 +248,27 @@ def _columns(
     return columns
 
 
+def _types(table: Table, kinds: list[str] | None, rights: list[str]) -> list[str]:
+    """One type for each row, from a column such as option or stock and one of call or put."""
+    types = []
+    for row, (kind, right) in enumerate(zip(kinds or rights, rights, strict=True)):
+        is_option = kind == "" or "opt" in kind.casefold()
+        letter = right[:1].casefold()
+        if not is_option and letter in ("c", "p") and kind[:1].casefold() != letter:
+            raise ValueError(f"{table.where(row)}: the type {kind!r} contradicts {right!r}.")
+        types.append(right if is_option else kind)
+    return types
+
+
 def _labels(table: Table) -> list[str]:
     return [table.where(row) for row in range(len(table))]
 
 
-def _cells(table: Table, name: str, column: str) -> Any:
-    if name in _DEFAULTS:
-        return _numbers_or_blanks(table, column, _DEFAULTS[name])
+def _cells(table: Table, name: str, column: str, defaults: Mapping[str, str]) -> Any:
+    if name == "maturity":
+        return _maturities(table, column)
+    if name in defaults:
+        return _numbers_or_blanks(table, column, defaults[name])
     return table.text(column) if name in _TEXT else table.numbers(column)
 
 
@@ -244,6 +310,22 @@ def _only_date(table: Table, column: str) -> Any:
     return days[0] if len(days) else None
 
 
+def _read_dividends(table: Table) -> dict[str, list[tuple[Any, float]]]:
+    columns = _columns(table, _DIVIDENDS, required=tuple(_DIVIDENDS))
+    names, times = table.text(columns["underlying"]), _maturities(table, columns["date"])
+    amounts = table.numbers(columns["amount"], required=True)
+    cells = Cells({"name": names, "time": times}, table.name, _labels(table))
+    cells.refuse(cells.text("time") == "", "the date is missing")
+    cells.refuse(cells.frame.duplicated().to_numpy(), "this dividend is listed twice")
+    if table.has_percent(columns["amount"]):
+        raise ValueError(f"{table.name}: an amount is cash for each share, not a percentage.")
+    dividends: dict[str, list[tuple[Any, float]]] = {}
+    for name, when, amount in zip(names, times, amounts.tolist(), strict=True):
+        is_years = isinstance(when, str) and re.fullmatch(r"[\d.]+", when)
+        dividends.setdefault(name, []).append((float(when) if is_years else when, amount))
+    return dividends
+
+
 def _read_correlation(table: Table, market: Market) -> Any:
     names, columns = market.underlyings, table.columns
     label = next((c for c in columns if not table.is_numeric(c) and any(table.text(c))), None)
@@ -264,7 +346,7 @@ def _read_correlation(table: Table, market: Market) -> Any:
 def _scenario_columns(table: Table, names: list[str]) -> tuple[str | None, dict[str, str]]:
     """The column that labels the rows, and the column of each factor."""
     label = next((c for c in table.columns if _is_label(table, c, names)), None)
-    known = ["rate", "elapsed", *(n + end for n in names for end in ("", ":volatility", ":rate"))]
+    known = factor_names(names)
     factors = {
         _known_spelling(column, known): column for column in table.columns if column != label
     }
@@ -296,7 +378,7 @@ def _levels(table: Table, cells: Cells, factors: Mapping[str, str], market: Mark
     for column in frame:
         name, factor = parse_factor(column, market.underlyings)
         today = market._level(name, factor)
-        if factor == "spot" and (
+        if factor in ("spot", "low", "high") and (
             table.has_percent(factors[column]) or frame[column].max() < today / 20
         ):
             raise ValueError(

@@ -1,8 +1,9 @@
 """Today's market, and scenarios around it."""
 
 import datetime
+import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,29 +11,49 @@ import pandas as pd
 
 from skvar.core._checks import check_choice, check_count, check_number
 from skvar.core._exceptions import DataWarning
+from skvar.core._stored import Stored
 from skvar.core._typing import Floats
-from skvar.data._returns import to_returns
 from skvar.derivatives._black_scholes import State
-from skvar.derivatives._scenarios import check_size, horizon_years, parse_factor, scenario_frame
+from skvar.derivatives._calendar import elapsed_years, horizon_years, is_date, iso_day, years_until
+from skvar.derivatives._position import paid_by
+from skvar.derivatives._scenarios import check_size, parse_factor, scenario_frame
 from skvar.derivatives._validation import MAX_VOLATILITY, Cells, check_correlation
 
 _FIELDS = ("spot", "volatility", "rate", "dividend_yield")
 # A value above these is probably a percentage written without its % sign.
 _SUSPICIOUS = {"volatility": 2.5, "rate": 0.25, "dividend_yield": 0.25}
+# A path is drawn in this many pieces. Within a piece its low and its high are independent.
+_PIECES = 4
+
+# For each underlying of a book in another currency: the exchange rate, and its power (1 or -1).
+Exchange = Mapping[str, tuple[str, float] | None]
 
 
-class Market:
+class Market(Stored):
     """The spot, volatility, rate and dividend yield of each underlying, and their correlation.
 
     Parameters
     ----------
     quotes : DataFrame, or anything that makes one
         Columns `underlying` (or the index), `spot`, `volatility`, `rate` and optionally
-        `dividend_yield`: yearly fractions, continuously compounded.
+        `dividend_yield`: yearly fractions, continuously compounded. An optional `currency` is that
+        of the spot. An exchange rate is a row like any other, with a name such as EURUSD.
     correlation : DataFrame or array, optional
         Of the spots' log returns. Without it they are simulated as independent, with a warning.
     as_of : date or ISO text, optional
-        The day from which maturities given as dates are counted.
+        The day from which dates are counted. With it, options age by the calendar.
+    dividends : dict, optional
+        By underlying, pairs of an ex-dividend date (or years) and a cash amount. They come on top
+        of `dividend_yield`. Those up to `as_of` are past, and left out.
+    chains : dict of DataFrame, optional
+        By underlying, option quotes as from `read_chain`. They give the forward of each option, and
+        its volatility unless the book does.
+    sticky : {"strike", "moneyness"}
+        When spot moves, an option keeps its own volatility, or slides along today's smile.
+    currency : str, optional
+        The currency in which books are valued. Needed only if they hold several.
+    holidays : sequence of dates
+        Weekdays without trading, which a horizon skips.
     labels : sequence of str, optional
         What to call each row in a message.
 
@@ -49,13 +70,18 @@ class Market:
         correlation: Any = None,
         *,
         as_of: Any = None,
+        dividends: Mapping[str, Sequence[tuple[Any, float]]] | None = None,
+        chains: Mapping[str, Any] | None = None,
+        sticky: str = "strike",
+        currency: str | None = None,
+        holidays: Sequence[Any] = (),
         labels: Sequence[str] | None = None,
     ) -> None:
         frame = pd.DataFrame(quotes)
         if "underlying" not in frame and not isinstance(frame.index, pd.RangeIndex):
             frame = frame.assign(underlying=frame.index)
         cells = Cells(frame, "the market", labels)
-        cells.expect(("underlying", "spot", "volatility", "rate"), ("dividend_yield",))
+        cells.expect(("underlying", "spot", "volatility", "rate"), ("dividend_yield", "currency"))
         names = cells.text("underlying")
         cells.refuse(names == "", "the underlying is missing")
         cells.refuse(pd.Index(names).duplicated(), "the underlying {} is listed twice", names)
@@ -66,7 +92,60 @@ class Market:
         self._correlation: Floats | None = None
         if correlation is not None:
             self._correlation = check_correlation(correlation, self._names)
-        self._as_of = None if as_of is None else _iso_day(as_of)
+        self._as_of = None if as_of is None else iso_day(as_of, "as_of")
+        self._holidays = [iso_day(day, "A holiday") for day in holidays]
+        self._sticky = check_choice(sticky, "sticky", ("strike", "moneyness"))
+        self._currency = str(Cells({"currency": [currency]}, "", ["The market"]).currencies()[0])
+        codes = zip(self._names, cells.currencies().tolist(), strict=True)
+        self._currencies = {name: code for name, code in codes if code}
+        self._dividends = {
+            name: self._checked_dividends(name, paid)
+            for name, paid in self._by_underlying(dividends, "dividends").items()
+        }
+        self._chains = {
+            name: self._fitted_chain(name, chain)
+            for name, chain in self._by_underlying(chains, "chains").items()
+        }
+
+    def _by_underlying(self, given: Any, what: str) -> dict[str, Any]:
+        if given is not None and not isinstance(given, Mapping):
+            raise ValueError(f"{what} must be a dict by underlying; got {type(given).__name__}.")
+        given = {str(name): value for name, value in (given or {}).items()}
+        if unknown := [name for name in given if name not in self._names]:
+            raise ValueError(f"The {what} name {unknown[0]!r}, which is not in the market.")
+        return given
+
+    def _checked_dividends(self, name: str, paid: Any) -> tuple[tuple[float, float], ...]:
+        """The dividends to come, as years and amounts in order of time."""
+        try:
+            pairs = [
+                (when, cash) for when, cash in (paid.items() if hasattr(paid, "items") else paid)
+            ]
+        except (TypeError, ValueError):
+            raise ValueError(
+                f"The dividends of {name} must be a list of pairs (date or years, amount)."
+            ) from None
+        spot, coming = self._level(name, "spot"), []
+        for when, cash in pairs:
+            cash = check_number(cash, f"A dividend of {name}, whose spot is {spot:g},", 0, spot)
+            if not is_date(when):
+                years = check_number(when, f"The time of a dividend of {name}, in years,", 0, 100)
+            elif self._as_of is None:
+                raise ValueError(f"The dividends of {name} have dates, so give as_of (--as-of).")
+            else:
+                years = float(years_until(iso_day(when, "The date of a dividend"), self._as_of))
+            coming += [(years, cash)] if years > 0 and cash > 0 else []
+        return tuple(sorted(coming))
+
+    def _fitted_chain(self, name: str, quotes: Any) -> Floats:
+        from skvar.derivatives._chain import fit_chain
+
+        if self._as_of is None:
+            raise ValueError(
+                f"The chain of {name} needs the date of its quotes: give as_of (--as-of)."
+            )
+        today = self._states()[name]
+        return fit_chain(quotes, name, today, self._as_of, self._dividends.get(name, ()))
 
     def __repr__(self) -> str:
         return f"<Market of {len(self._names)} underlyings>"
@@ -80,6 +159,11 @@ class Market:
     def as_of(self) -> datetime.date | None:
         """The market's date, if it has one."""
         return None if self._as_of is None else datetime.date.fromisoformat(self._as_of)
+
+    @property
+    def currency(self) -> str | None:
+        """The currency in which books are valued, if one was given."""
+        return self._currency or None
 
     @property
     def spot(self) -> pd.Series:
@@ -101,7 +185,8 @@ class Market:
         DataFrame
             A row for each underlying.
         """
-        return pd.DataFrame(self._quotes, pd.Index(self._names, name="underlying"), copy=True)
+        frame = pd.DataFrame(self._quotes, pd.Index(self._names, name="underlying"), copy=True)
+        return frame.assign(currency=pd.Series(self._currencies)) if self._currencies else frame
 
     def simulate(
         self,
@@ -115,6 +200,7 @@ class Market:
         spot_volatility_correlation: float = -0.5,
         rate_volatility: float = 0.0,
         age: bool = False,
+        paths: bool = False,
     ) -> pd.DataFrame:
         """Draw correlated scenarios: spot * exp(s z - s² / 2), with s the horizon's volatility.
 
@@ -138,7 +224,11 @@ class Market:
             The yearly standard deviation of an independent shift to all rates. Above 0 it adds
             `rate`, or `NAME:rate` if the underlyings' rates differ.
         age : bool
-            Add `elapsed`, the horizon in years, so that the options lose that much life.
+            Add `elapsed`, the years to the end of the horizon, so that the options lose that much
+            life. Spots fall by the dividends paid on the way.
+        paths : bool
+            Add `NAME:low` and `NAME:high`, the extremes of a Brownian bridge to each spot. They
+            touch barriers on the way.
 
         Returns
         -------
@@ -150,7 +240,7 @@ class Market:
         check_number(volatility_of_volatility, "volatility_of_volatility", 0, MAX_VOLATILITY)
         link = check_number(spot_volatility_correlation, "spot_volatility_correlation", -1, 1)
         check_number(rate_volatility, "rate_volatility", 0, 0.2)
-        factors = 1 + (volatility_of_volatility > 0) + (rate_volatility > 0)
+        factors = 1 + (volatility_of_volatility > 0) + (rate_volatility > 0) + 2 * bool(paths)
         shape = check_size(n, factors * len(self._names)), len(self._names)
         random, root = np.random.default_rng(random_state), _square_root(self._correlations())
         shocks, stretch = random.standard_normal(shape) @ root, np.ones((1, 1))
@@ -170,49 +260,104 @@ class Market:
         if rate_volatility:
             shifts = rate_volatility * np.sqrt(years) * stretch[:, 0] * random.standard_normal(n)
             columns |= self._shifted_rates(shifts)
-        return pd.DataFrame(columns | ({"elapsed": years} if age else {}))
+        for i, name in enumerate(self._names if paths else ()):
+            today, volatility = self._quotes["spot"][i], self._quotes["volatility"][i]
+            variance = volatility**2 * years * stretch[:, 0] ** 2
+            extremes = today * np.exp(
+                _bridge_extremes(np.log(spots[:, i] / today), variance, random)
+            )
+            columns |= {f"{name}:low": extremes[0], f"{name}:high": extremes[1]}
+        if age:
+            columns["elapsed"] = np.full(n, self._elapsed(horizon))
+        return pd.DataFrame(self._settled(columns))
 
-    def historical(self, prices: Any, *, horizon: int = 1, age: bool = False) -> pd.DataFrame:
+    def historical(
+        self,
+        prices: Any,
+        *,
+        horizon: int = 1,
+        age: bool = False,
+        filtered: Any = None,
+        window: int | None = None,
+    ) -> pd.DataFrame:
         """Apply every past move over `horizon` days to today's market. The periods overlap.
 
         Parameters
         ----------
         prices : DataFrame
-            A column for each underlying, oldest first, as from `read_prices`. A `NAME:volatility`
-            column moves that volatility in proportion, and `rate` moves all rates by its
-            differences. Other columns are ignored. With one underlying, a single column of any
-            name is its price.
+            A column for each underlying, oldest first, as from `read_history`. `NAME:volatility`
+            moves that volatility in proportion, and `VIX` all the others. `rate` and `NAME:rate`
+            move rates by their differences. `NAME:low` and `NAME:high` touch barriers. A misspelt
+            factor is an error, and the price of another asset a warning. With one underlying, a
+            single column of any other name is its price.
         horizon : int
-            In rows of `prices`.
+            In trading days. It must be a multiple of the step between the rows, such as 5 for
+            weekly ones. Rows without dates are days.
         age : bool
-            Add `elapsed`, the horizon in years.
+            Add `elapsed`, as in `simulate`.
+        filtered : {"ewma", "garch", "gjr"} or estimator, optional
+            Divide each move by the volatility that this model expected for it, and multiply it by
+            the one that it expects now. Of a skvar estimator, the VaR serves as volatility.
+        window : int, optional
+            Keep only this many scenarios, the latest.
 
         Returns
         -------
         DataFrame
             A scenario for each date on which a period ends.
+
+        References
+        ----------
+        Hull, J. and White, A. (1998). Incorporating volatility updating into the historical
+        simulation method for value-at-risk. Journal of Risk, 1(1), 5-19.
         """
-        years = horizon_years(check_count(horizon, "horizon"))
-        frame = pd.DataFrame(prices).rename(columns=str)
-        if len(self._names) == frame.shape[1] == 1:
-            frame.columns = self._names
-        if missing := [name for name in self._names if name not in frame]:
-            raise ValueError(
-                f"The prices have no column for {', '.join(missing)}; they have {list(frame)[:20]}."
+        from skvar.derivatives._history import History, volatility_model
+
+        history = History(prices, self._names, horizon)
+        if filtered is None:
+            moves = history.over_horizon(history.moves)
+        else:
+            known = self._known_rows(history.moves.index, horizon)
+            shocks, volatility = history.standardised(volatility_model(filtered), known, known)
+            moves = history.over_horizon(shocks) * volatility.iloc[-1]
+        if window is not None:
+            moves = moves.tail(check_count(window, "window"))
+        return self._moved(moves, horizon if age else None)
+
+    def _known_rows(self, dates: pd.Index, horizon: int) -> int:
+        """The rows of a history up to today, from which today's volatility is judged."""
+        if self._as_of is None or not isinstance(dates, pd.DatetimeIndex):
+            return len(dates)
+        ahead = years_until(dates.tz_localize(None), self._as_of)
+        known = int((ahead <= 0).sum())
+        if known and -ahead[known - 1] > horizon_years(horizon + 5):
+            warnings.warn(
+                f"The prices end on {dates[known - 1].date()}, before the market's date "
+                f"{self._as_of}. The scenarios are scaled to that day's volatility.",
+                DataWarning,
+                stacklevel=3,
             )
-        moved = self._names + [c for n in self._names if (c := f"{n}:volatility") in frame]
-        levels = frame[moved + (["rate"] if "rate" in frame else [])]
-        if "rate" in frame:
-            # As a growth factor, the rate's log return is its difference.
-            rates = Cells(frame[["rate"]].dropna(), "the prices").bounded("rate", "rate")
-            levels.loc[frame["rate"].notna(), "rate"] = np.exp(rates)
-        moves = to_returns(levels, "log").rolling(horizon).sum().iloc[horizon - 1 :]
-        if moves.empty:
-            raise ValueError(f"{len(frame)} rows of prices hold no move over {horizon} days.")
-        moves[moved] = np.expm1(moves[moved])
-        for column in moved[len(self._names) :]:
-            moves[column] *= self._level(*parse_factor(column, self._names))
-        return self.shocked(moves.assign(elapsed=years) if age else moves)
+        return known
+
+    def _moved(self, moves: pd.DataFrame, horizon: int | None) -> pd.DataFrame:
+        """Scenarios from log returns and differences of rates, aged if there is a `horizon`."""
+        columns: dict[str, Floats] = {}
+        for column in moves:
+            name, factor = parse_factor(column, self._names)
+            if factor != "rate":
+                levels = self._level(name, factor) * np.exp(moves[column].to_numpy())
+                columns[column] = (
+                    levels.clip(max=MAX_VOLATILITY) if factor == "volatility" else levels
+                )
+            elif name is None:
+                columns |= self._shifted_rates(moves[column].to_numpy()) | columns
+            else:
+                columns[column] = self._level(name, factor) + moves[column].to_numpy()
+        if horizon is not None:
+            columns["elapsed"] = np.full(len(moves), self._elapsed(horizon))
+        scenarios = pd.DataFrame(self._settled(columns), moves.index)
+        self._states(scenarios)
+        return scenarios
 
     def shocked(self, shocks: Any) -> pd.DataFrame:
         """Turn a table of moves into scenarios, which hold levels.
@@ -220,9 +365,9 @@ class Market:
         Parameters
         ----------
         shocks : DataFrame, or anything that makes one
-            A spot moves by a fraction of itself: -0.2 is a fall of 20%. Moves in `NAME:volatility`,
-            `NAME:rate` and `rate` are added to today's level. `elapsed` is in years. An empty cell
-            is no move.
+            A spot, low or high moves by a fraction of today's spot: -0.2 is a fall of 20%. Moves in
+            `NAME:volatility`, `NAME:rate` and `rate` are added to today's level. `elapsed` is in
+            years, and spots also fall by the dividends paid in that time. An empty cell is no move.
 
         Returns
         -------
@@ -236,7 +381,7 @@ class Market:
         for column in cells.frame:
             name, factor = parse_factor(column, self._names)
             moves = cells.numbers(column, 0.0)
-            if factor == "spot":
+            if factor in ("spot", "low", "high"):
                 rule = "is not between -1 and 5; write a fall of 20% as -0.2"
                 cells.refuse((moves <= -1) | (moves >= 5), f"the move {{}} in {name} {rule}", moves)
                 columns[column] = self._level(name, factor) * (1 + moves)
@@ -244,15 +389,41 @@ class Market:
                 columns = self._shifted_rates(moves) | columns
             else:
                 columns[column] = self._level(name, factor) + moves
-        scenarios = pd.DataFrame(columns, index=cells.frame.index)
+        scenarios = pd.DataFrame(self._settled(columns), index=cells.frame.index)
         self._states(scenarios)
         return scenarios
+
+    def _elapsed(self, horizon: float) -> float:
+        """The years by which options age over so many trading days."""
+        return elapsed_years(horizon, self._as_of, self._holidays)
+
+    def _settled(self, columns: dict[str, Floats]) -> dict[str, Floats]:
+        """Scenarios whose spots have fallen by their dividends, and lie within their extremes."""
+        for name in self._names:
+            today = self._level(name, "spot")
+            paid = paid_by(self._dividends.get(name, ()), columns.get("elapsed", 0.0))
+            if np.any(paid):
+                columns.setdefault(name, np.full(np.shape(paid), today))
+                for column in {name, f"{name}:low", f"{name}:high"} & columns.keys():
+                    columns[column] = np.maximum(columns[column] - paid, 1e-6 * today)
+            for column, further in ((f"{name}:low", np.minimum), (f"{name}:high", np.maximum)):
+                if column in columns:
+                    ends = further(columns.get(name, today), today)
+                    columns[column] = further(columns[column], ends)
+        return columns
+
+    def _exchange(self, currency: str, into: str) -> tuple[str, float] | None:
+        """The underlying that converts one currency into another, and its power."""
+        pairs = {re.sub(r"=X$|[\W_]", "", name.upper()): name for name in self._names}
+        if currency + into in pairs:
+            return pairs[currency + into], 1.0
+        return (pairs[into + currency], -1.0) if into + currency in pairs else None
 
     def _level(self, name: str | None, factor: str) -> float:
         """Today's level of a factor; NaN for `rate` if the underlyings' rates differ."""
         if factor == "elapsed":
             return 0.0
-        levels = self._quotes[factor]
+        levels = self._quotes["spot" if factor in ("low", "high") else factor]
         if name is None:
             return np.nan if np.ptp(levels) else float(levels[0])
         return float(levels[self._names.index(name)])
@@ -288,14 +459,38 @@ class Market:
             for column in cells.frame:
                 name, factor = parse_factor(column, self._names)
                 values = cells.bounded(column, factor)
+                if factor in ("low", "high"):
+                    self._check_extreme(cells, column, values)
                 # A constant column becomes one number, so that all scenarios share one tree.
                 moved[name, factor] = values if np.ptp(values) else float(values[0])
         states = {}
         for i, name in enumerate(self._names):
-            today = {field: float(self._quotes[field][i]) for field in _FIELDS} | {"elapsed": 0.0}
+            today = {field: float(self._quotes[field][i]) for field in _FIELDS}
+            today |= {"elapsed": 0.0, "low": np.inf, "high": 0.0}
             fields = {f: moved.get((name, f), moved.get((None, f), today[f])) for f in today}
             states[name] = State(**fields | {"spot": np.broadcast_to(fields["spot"], count)})
         return states
+
+    def _check_extreme(self, cells: Cells, column: str, values: Floats) -> None:
+        """Refuse a low above both ends of its path, or a high below them: they were swapped."""
+        name, _, factor = column.rpartition(":")
+        today, sign = self._level(name, "spot"), 1 if factor == "low" else -1
+        ends = np.maximum(sign * cells.numbers(name, today), sign * today)
+        side = "above" if sign > 0 else "below"
+        problem = f"{column} is {{}}, {side} both today's spot and the scenario's"
+        cells.refuse(sign * values > ends, problem, values)
+
+    def _book_states(self, exchange: Exchange, scenarios: Any = None) -> dict[str, State]:
+        """The same for the underlyings of a book, each with its exchange rate."""
+        states = self._states(scenarios)
+        # Cash needs no quotes, and its price ignores these.
+        cash = State(np.broadcast_to(1.0, len(states[self._names[0]].spot)), 0.1, 0.0, 0.0, 0.0)
+        result = {}
+        for name, pair in exchange.items():
+            rate = 1.0 if pair is None else states[pair[0]].spot ** pair[1]
+            rate = rate if np.ptp(rate) else float(np.max(rate))
+            result[name] = states.get(name, cash)._replace(exchange_rate=rate)
+        return result
 
 
 def _quote(cells: Cells, field: str) -> Floats:
@@ -305,13 +500,19 @@ def _quote(cells: Cells, field: str) -> Floats:
     return values
 
 
-def _iso_day(day: Any) -> str:
-    try:
-        if isinstance(day, datetime.date | np.datetime64):
-            day = pd.Timestamp(day).date()
-        return datetime.date.fromisoformat(str(day)).isoformat()
-    except ValueError:
-        raise ValueError(f"as_of must be a date such as 2025-12-31; got {day!r}.") from None
+def _bridge_extremes(ends: Floats, variance: Floats, random: np.random.Generator) -> Floats:
+    """The lowest and the highest point of Brownian bridges from 0 to `ends`, as two rows."""
+    low, high, start = np.zeros((3, len(ends)))
+    piece = variance / _PIECES
+    for left in range(_PIECES, 0, -1):
+        step = (ends - start) / left
+        if left > 1:
+            step += np.sqrt(piece * (left - 1) / left) * random.standard_normal(len(ends))
+        down, up = np.sqrt(step**2 + 2 * piece * random.standard_exponential((2, len(ends))))
+        low = np.minimum(low, start + (step - down) / 2)
+        high = np.maximum(high, start + (step + up) / 2)
+        start = start + step
+    return np.array([low, high])
 
 
 def _lognormal(start: Floats, volatility: Any, years: float, shocks: Floats) -> Floats:

@@ -1,16 +1,14 @@
-"""VaR and ES of a book by five methods, side by side."""
+"""VaR and ES of a book by six methods, side by side."""
 
 import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 
 from skvar.core._checks import check_tail
 from skvar.core._exceptions import SmallSampleWarning
@@ -18,13 +16,12 @@ from skvar.core._guards import warn_if_too_few
 from skvar.core._levels import confidence, min_sample_size
 from skvar.core._typing import Floats
 from skvar.derivatives._book import Book
-from skvar.derivatives._delta_gamma import delta_gamma, delta_normal
+from skvar.derivatives._contributions import Split, by_position, sample_split, smoothed_split
+from skvar.derivatives._delta_gamma import Expansion
+from skvar.derivatives._largest_loss import least_value
 from skvar.derivatives._market import Market
-from skvar.derivatives._scenarios import horizon_years
 from skvar.derivatives.gpr._pricer import GPRPortfolioPricer
 from skvar.derivatives.gpr._surfaces import BookModel
-from skvar.measures._rockafellar import rockafellar_uryasev, silverman
-from skvar.measures._sample import sample_tail
 
 _QUANTILES = (0.1, 0.05, 0.01, 0.001)
 METHODS = {
@@ -33,14 +30,15 @@ METHODS = {
     "gpr_ru": "GPR, Rockafellar-Uryasev",
     "delta_normal": "delta-normal",
     "delta_gamma": "delta-gamma",
+    "gpr_delta_gamma": "delta-gamma, GPR Greeks",
 }
 
 
 @dataclass(frozen=True)
 class BookRisk:
-    """The result of `book_risk`. Losses are positive, in the units of the spots.
+    """The result of `book_risk`. Losses are positive, in the book's currency.
 
-    The methods are "full", "gpr", "gpr_ru", "delta_normal" and "delta_gamma".
+    The methods are "full", "gpr", "gpr_ru", "delta_normal", "delta_gamma" and "gpr_delta_gamma".
 
     Attributes
     ----------
@@ -51,9 +49,9 @@ class BookRisk:
     contributions : DataFrame
         The same by method, quantile and underlying. They sum to `risk`.
     greeks : DataFrame
-        By underlying: today's `value`, `delta`, `gamma` and `vega` from exact prices, and
-        `gpr_delta` and `gpr_gamma` from a process trained on today's book. These two are NaN
-        where the pricer would take them from exact prices alone.
+        By underlying: today's `value`, the columns of `Book.greeks`, and `gpr_delta` and
+        `gpr_gamma` from a process trained on today's book. These two are NaN where the pricer
+        would take them from exact prices alone.
     pnl : DataFrame
         By scenario: `gpr`, and `full` if it was asked for.
     errors : Series
@@ -62,6 +60,15 @@ class BookRisk:
         The time each method took, training included.
     pricer : GPRPortfolioPricer
         Fitted to the scenarios.
+    positions : DataFrame
+        By row of the book: `id`, `group`, `underlying`, `type`, and today's `price`, `volatility`,
+        `value` and Greeks.
+    by_position, by_group : DataFrame
+        `VaR` and `ES` by quantile, and row of the book or `group`. They sum to the risk by full
+        revaluation, or without it to that by GPR.
+    largest_loss : float
+        The most that the book can lose at any spots; infinite if there is no limit. No method
+        gives more.
     """
 
     value: float
@@ -72,6 +79,11 @@ class BookRisk:
     errors: pd.Series
     seconds: pd.Series
     pricer: GPRPortfolioPricer
+    # A result that release 0.1.0 stored lacks these.
+    positions: pd.DataFrame | None = None
+    by_position: pd.DataFrame | None = None
+    by_group: pd.DataFrame | None = None
+    largest_loss: float = np.inf
 
 
 def book_risk(
@@ -83,8 +95,9 @@ def book_risk(
     horizon: float | None = None,
     n_points: int | Sequence[int] = 20,
     full: bool = True,
+    n_jobs: int | None = -1,
 ) -> BookRisk:
-    """VaR and ES by full revaluation, GPR, GPR with Rockafellar-Uryasev, and two Taylor expansions.
+    """VaR and ES by full revaluation, GPR, GPR with Rockafellar-Uryasev, and Taylor expansions.
 
     Parameters
     ----------
@@ -103,6 +116,8 @@ def book_risk(
         As in `GPRPortfolioPricer`.
     full : bool
         Whether to revalue every scenario exactly as well.
+    n_jobs : int
+        The number of threads; -1 for all cores. The result does not depend on it.
 
     Returns
     -------
@@ -130,47 +145,79 @@ def book_risk(
     scenarios, today = market._frame(scenarios), book.value_by_underlying(market)
     for level in levels:
         warn_if_too_few(len(scenarios), level, "scenarios")
+    holdings, value = book._holdings(market), float(today.sum())
     seconds: dict[str, float] = {}
-    pnl, parts = {}, {}
-
-    def split(method: str, contributions: Callable[[float], Floats]) -> None:
-        parts.update({(method, level): contributions(level) for level in levels})
+    pnl: dict[str, Floats] = {}
+    splits: dict[str, list[Split]] = {}
 
     if full:
         with _timed(seconds, "full"):
-            pnl["full"] = (book.value_by_underlying(market, scenarios) - today).to_numpy()
-            split("full", partial(_sample_contributions, pnl["full"]))
+            values = book.value_by_underlying(market, scenarios, n_jobs=n_jobs)
+            pnl["full"] = values.to_numpy() - today.to_numpy()
+            splits["full"] = [sample_split(pnl["full"], level) for level in levels]
     with _timed(seconds, "gpr"):
-        pricer = GPRPortfolioPricer(book, market, n_points).fit(scenarios)
-        pnl["gpr"] = (pricer.predict_by_underlying(scenarios) - today).to_numpy()
+        pricer = GPRPortfolioPricer(book, market, n_points, n_jobs=n_jobs).fit(scenarios)
+        pnl["gpr"] = pricer.predict_by_underlying(scenarios).to_numpy() - today.to_numpy()
     with _timed(seconds, "gpr_ru", after="gpr"):
-        smoothed = {
-            ("gpr_ru", level): _smoothed_contributions(pnl["gpr"], level) for level in levels
-        }
+        smoothed = [smoothed_split(pnl["gpr"], level) for level in levels]
     with _timed(seconds, "gpr", after="gpr"):
-        split("gpr", partial(_sample_contributions, pnl["gpr"]))
-    parts |= smoothed
-    with _timed(seconds, "delta_normal"):
-        greeks, spot = book.greeks(market), market.spot[book.underlyings]
-        covariance = _covariance(market, book.underlyings, scenarios, horizon)
-        delta, gamma = (greeks["delta"] * spot).to_numpy(), (greeks["gamma"] * spot**2).to_numpy()
-        split("delta_normal", partial(delta_normal, delta, covariance))
-    with _timed(seconds, "delta_gamma", after="delta_normal"):
-        aged = {"elapsed": [np.mean(scenarios.get("elapsed", 0.0))]}
-        decay = (book.value_by_underlying(market, aged) - today).to_numpy()[0]
-        split("delta_gamma", partial(delta_gamma, delta, gamma, decay, covariance))
+        splits["gpr"] = [sample_split(pnl["gpr"], level) for level in levels]
+    parts = {
+        (method, level): split.parts
+        for method, own in (splits | {"gpr_ru": smoothed}).items()
+        for level, split in zip(levels, own, strict=True)
+    }
 
-    contributions = _stacked(parts, book.underlyings)
-    learnt = _gpr_greeks(book, market, scenarios, n_points)
+    with _timed(seconds, "delta_normal"):
+        own_greeks = book.greeks(market, by="position")
+        greeks = book._by_underlying(own_greeks)
+        expansion = Expansion(holdings, today.to_numpy(), scenarios, horizon)
+        delta, gamma = greeks[["delta", "gamma"]].to_numpy().T
+        parts |= {("delta_normal", level): expansion.linear(delta, level) for level in levels}
+    with _timed(seconds, "delta_gamma", after="delta_normal"):
+        aged = market.shocked({"elapsed": [np.mean(scenarios.get("elapsed", 0.0))]})
+        decay = (book.value_by_underlying(market, aged) - today).to_numpy()[0]
+        parts |= {("delta_gamma", q): expansion.quadratic(delta, gamma, decay, q) for q in levels}
+    with _timed(seconds, "gpr_delta_gamma"):
+        learnt = _gpr_greeks(book, market, scenarios, n_points)
+        delta, gamma = np.where(learnt.isna().T, [delta, gamma], learnt.T)
+        parts |= {
+            ("gpr_delta_gamma", q): expansion.quadratic(delta, gamma, decay, q) for q in levels
+        }
+
+    totals = pd.DataFrame({name: part.sum(axis=1) for name, part in pnl.items()}, scenarios.index)
+    errors = pricer.check(scenarios, predicted=totals["gpr"].to_numpy() + value)
+    states, method = holdings.states(scenarios), "full" if full else "gpr"
+    # The search over spots can miss the very worst one, which a scenario may have found.
+    seen = -totals[method].min() - (0.0 if full else errors["max_error"])
+    largest_loss = float(max(value - least_value(holdings, states), seen))
+    parts = {key: _capped(part, largest_loss) for key, part in parts.items()}
+    contributions = _stacked(parts, ["method", "quantile", "underlying"], book.underlyings)
+
+    positions = _positions(book, market).join(own_greeks)
+    shares = np.empty((len(book), 0))
+    if levels:
+        own = [
+            s._replace(parts=parts[method, q]) for q, s in zip(levels, splits[method], strict=True)
+        ]
+        values_today, total = positions["value"].to_numpy(), totals[method].to_numpy()
+        shares = by_position(holdings, states, values_today, total, own, n_jobs)
+    by_level = {(level,): shares[:, 2 * i : 2 * i + 2] for i, level in enumerate(levels)}
+    position_risk = _stacked(by_level, ["quantile", "position"], range(len(book)))
+    groups = pd.Index(np.tile(positions["group"], len(levels)), name="group")
     return BookRisk(
-        value=float(today.sum()),
+        value=value,
         risk=contributions.groupby(["method", "quantile"], sort=False).sum(),
         contributions=contributions,
         greeks=pd.concat([today, greeks, learnt], axis=1).rename_axis("underlying"),
-        pnl=pd.DataFrame({name: part.sum(axis=1) for name, part in pnl.items()}, scenarios.index),
-        errors=pricer.check(scenarios),
+        pnl=totals,
+        errors=errors,
         seconds=pd.Series(seconds, name="seconds"),
         pricer=pricer,
+        positions=positions,
+        by_position=position_risk,
+        by_group=position_risk.groupby(["quantile", groups], sort=False).sum(),
+        largest_loss=largest_loss,
     )
 
 
@@ -217,49 +264,23 @@ def _timed(seconds: dict[str, float], method: str, after: str = "") -> Iterator[
     seconds[method] = seconds.get(after, 0.0) + time.perf_counter() - start
 
 
-def _sample_contributions(pnl: Floats, quantile: float) -> Floats:
-    """ES is split exactly, as each underlying's mean loss over the tail."""
-    total = pnl.sum(axis=1)
-    bound, mean = sample_tail(total, quantile)
-    below, at = total < bound, total == bound
-    tail = below + at * (len(total) * quantile - below.sum()) / at.sum()
-    return _contributions(pnl, total, -bound, -mean, tail)
+def _capped(parts: Floats, largest_loss: float) -> Floats:
+    """Contributions whose sums are at most the largest loss: smoothing and Taylor can pass it."""
+    excess = np.maximum(parts.sum(axis=0) - largest_loss, 0.0)
+    sizes = np.abs(parts) + np.finfo(float).tiny
+    return parts - excess * (sizes / sizes.sum(axis=0))
 
 
-def _smoothed_contributions(pnl: Floats, quantile: float) -> Floats:
-    total = pnl.sum(axis=1)
-    if np.ptp(total) == 0:
-        return _sample_contributions(pnl, quantile)
-    var, es = rockafellar_uryasev(total, quantile, kernel=True)
-    return _contributions(pnl, total, var, es, ndtr((-var - total) / silverman(total)))
-
-
-def _contributions(pnl: Floats, total: Floats, var: float, es: float, tail: Floats) -> Floats:
-    """Each underlying's mean loss around the VaR and over the `tail` weights.
-
-    One scenario alone would be too noisy for the VaR, so its neighbours are averaged. The gap
-    between these means and the book's figure is shared by each underlying's beta to the book.
-    """
-    if np.ptp(total) == 0:
-        return -np.outer(pnl.mean(axis=0), np.ones(2))
-    distance = ((total + var) / silverman(total)) ** 2
-    weights = np.column_stack([np.exp((distance.min() - distance) / 2), tail])
-    losses = -pnl.T @ (weights / weights.sum(axis=0))
-    covariances = (total - total.mean()) @ (pnl - pnl.mean(axis=0))
-    return losses + np.outer(covariances / covariances.sum(), [var, es] - losses.sum(axis=0))
-
-
-def _covariance(
-    market: Market, names: list[str], scenarios: pd.DataFrame, horizon: float | None
-) -> Floats:
-    """The covariance of the spots' simple returns."""
-    if horizon is None:
-        spot = market.spot[names]
-        spots = scenarios.rename(columns=str).reindex(columns=names).astype(float).fillna(spot)
-        return (spots / spot).cov(ddof=0).to_numpy()
-    rows = [market.underlyings.index(name) for name in names]
-    widths = market.to_frame()["volatility"].to_numpy() * np.sqrt(horizon_years(horizon))
-    return (market._correlations() * np.outer(widths, widths))[np.ix_(rows, rows)]
+def _positions(book: Book, market: Market) -> pd.DataFrame:
+    """What each position is, and what it is worth today."""
+    frame, today = book.to_frame(), book._holdings(market).states()
+    table = pd.DataFrame({name: book._detail(name) for name in ("id", "group")})
+    table = table.join(
+        [frame[["underlying", "type"]], book.prices(market), book.volatilities(market)]
+    )
+    rates = frame["underlying"].map({name: s.exchange_rate for name, s in today.items()})
+    table["value"] = table["price"] * frame["quantity"] * frame["multiplier"] * rates
+    return table.rename_axis("position")
 
 
 def _gpr_greeks(
@@ -269,16 +290,15 @@ def _gpr_greeks(
     moved = scenarios.rename(columns=str).filter(book.underlyings)
     spots = market.spot.to_frame().T if moved.empty else moved
     model = BookModel(book, market, spots, int(np.ravel(n_points)[0]), None)
-    today = market._states()
-    greeks = pd.DataFrame(np.nan, book.underlyings, ["gpr_delta", "gpr_gamma"])
-    for name, surface in model.surfaces.items():
-        if surface.learns_greeks(today[name]):
-            greeks.loc[name] = surface.greeks(today[name])[:2]
-    return greeks
+    greeks = np.full((len(model.surfaces), 2), np.nan)
+    for row, (name, today) in enumerate(book._holdings(market).states().items()):
+        if (learnt := model.surfaces[name].learnt_greeks(today)) is not None:
+            greeks[row] = learnt[:2] * today.exchange_rate * (name in market.underlyings)
+    return pd.DataFrame(greeks, book.underlyings, ["gpr_delta", "gpr_gamma"])
 
 
-def _stacked(parts: dict[tuple[str, float], Floats], names: list[str]) -> pd.DataFrame:
-    levels = ["method", "quantile", "underlying"]
-    index = pd.MultiIndex.from_tuples([(*key, n) for key in parts for n in names], names=levels)
+def _stacked(parts: dict[Any, Floats], levels: list[str], rows: Sequence[Any]) -> pd.DataFrame:
+    """Tables of VaR and ES under their keys, each with the same `rows`."""
+    index = pd.MultiIndex.from_tuples([(*key, row) for key in parts for row in rows], names=levels)
     values = np.vstack([np.empty((0, 2)), *parts.values()])
     return pd.DataFrame(values + 0.0, index, ["VaR", "ES"])

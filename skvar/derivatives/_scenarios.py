@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skvar.core._checks import check_count, check_number
+from skvar.core._checks import check_count
 
-TRADING_DAYS = 252
 MAX_SCENARIOS = 5_000_000
 MAX_CELLS = 100_000_000
-MAX_HORIZON = 10 * TRADING_DAYS
+# The columns of an underlying beside its spot, each written NAME:factor.
+OWN_FACTORS = ("volatility", "rate", "low", "high")
 
 
 def parse_factor(column: Any, underlyings: Sequence[str]) -> tuple[str | None, str]:
@@ -22,11 +22,12 @@ def parse_factor(column: Any, underlyings: Sequence[str]) -> tuple[str | None, s
         return column, "spot"
     if column in ("rate", "elapsed"):
         return None, column
-    if name in underlyings and factor in ("volatility", "rate"):
+    if name in underlyings and factor in OWN_FACTORS:
         return name, factor
     raise ValueError(
         f"The scenarios have an unknown column {column!r}. Use the name of an underlying "
-        f"({', '.join(underlyings[:20])}), NAME:volatility, NAME:rate, rate or elapsed."
+        f"({', '.join(underlyings[:20])}), NAME:volatility, NAME:rate, NAME:low, NAME:high, "
+        "rate or elapsed."
     )
 
 
@@ -56,6 +57,7 @@ def check_size(count: Any, columns: int) -> int:
     return count
 
 
-def horizon_years(horizon: Any) -> float:
-    """Trading days, whole or not, as years."""
-    return check_number(horizon, "horizon, in trading days,", 1e-6, MAX_HORIZON) / TRADING_DAYS
+def factor_names(underlyings: Sequence[str]) -> list[str]:
+    """Every column that scenarios may have."""
+    ends = ("", *(f":{factor}" for factor in OWN_FACTORS))
+    return [*(name + end for name in underlyings for end in ends), "rate", "elapsed"]

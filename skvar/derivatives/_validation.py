@@ -17,6 +17,8 @@ _AS_FRACTION = "write 40% as 0.4"
 # For each quantity: the open lower limit, the closed upper limit, and the rule in words.
 _LIMITS = {
     "spot": (0.0, 1e300, "must be a positive price"),
+    "low": (0.0, 1e300, "must be a positive price"),
+    "high": (0.0, 1e300, "must be a positive price"),
     "volatility": (0.0, MAX_VOLATILITY, f"must be above 0 and at most 5; {_AS_FRACTION}"),
     "rate": (-0.5, 0.999, f"must be between -0.5 and 1; {_AS_FRACTION}"),
     "dividend_yield": (-0.5, 0.999, f"must be between -0.5 and 1; {_AS_FRACTION}"),
@@ -83,6 +85,14 @@ class Cells:
         cells = self.frame.get(column, [None] * len(self.frame))
         return np.array(["" if pd.isna(cell) else str(cell).strip() for cell in cells], dtype=str)
 
+    def currencies(self) -> np.ndarray:
+        """The column `currency` as codes; "" where blank. GBp, for pence, is not taken for GBP."""
+        written = self.text("currency")
+        codes = np.where(np.char.islower(written), np.char.upper(written), written)
+        is_code = (np.char.str_len(codes) == 3) & np.char.isalpha(codes) & np.char.isupper(codes)
+        self.refuse(~is_code & (codes != ""), "the currency {} is not a code such as USD", written)
+        return codes
+
     def numbers(self, column: Any, default: float = np.nan) -> Floats:
         """Cells as finite numbers, with `default` where a cell or the column is missing."""
         if column not in self.frame:
@@ -100,7 +110,7 @@ class Cells:
         return values if np.isnan(default) else np.where(np.isnan(values), default, values)
 
     def bounded(self, column: Any, quantity: str, default: float = np.nan) -> Floats:
-        """Cells as a spot, volatility, rate, dividend_yield or elapsed time; none is missing."""
+        """Cells as one of the quantities in `_LIMITS`; none is missing."""
         values = self.numbers(column, default)
         low, high, rule = _LIMITS[quantity]
         if not low < values.min() <= values.max() <= high:

@@ -1,6 +1,7 @@
 from ._backtest_displays import ForecastDisplay as ForecastDisplay
 from ._backtest_displays import TrafficLightDisplay as TrafficLightDisplay
 from ._book_displays import BookFitDisplay as BookFitDisplay
+from ._book_displays import BookSurfaceDisplay as BookSurfaceDisplay
 from ._book_displays import PnLDisplay as PnLDisplay
 from ._book_report import BookReport as BookReport
 from ._comparison_displays import LossDifferenceDisplay as LossDifferenceDisplay

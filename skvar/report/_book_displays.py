@@ -1,4 +1,4 @@
-"""Pictures of an option book's P&L, and of how well a process learnt it."""
+"""Pictures of an option book's P&L, of its value in spot and volatility, and of the fit."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from skvar.core._levels import confidence
+from skvar.derivatives._validation import MAX_VOLATILITY
 from skvar.report._display import Display, label, legend
 from skvar.report._style import BLUE, FAINT, INK, MUTED, RED, styled
 from skvar.report._units import Units
@@ -14,10 +15,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from skvar.derivatives import BookRisk, GPRPortfolioPricer
+    from skvar.derivatives import Book, BookRisk, GPRPortfolioPricer, Market
 
 _MAX_DOTS = 2000
 _MAX_FITS = 4
+_CURVE, _SURFACE = 200, (61, 25)
 _MONEY = Units("money").tick
 
 
@@ -64,7 +66,8 @@ class PnLDisplay(Display):
 class BookFitDisplay(Display):
     """One underlying's value against spot: exact, learnt, and where it was priced.
 
-    Any other factor is held at the middle of its training range.
+    Volatility and rates are held at today's. A dot marks today's value. If the scenarios age the
+    book, the curves are those at the horizon, and today's curve is drawn beside them.
 
     Parameters
     ----------
@@ -87,33 +90,103 @@ class BookFitDisplay(Display):
 
     def _draw(self, ax: "Axes") -> None:
         name, pricer = self.underlying, self.pricer
-        book, market, points = pricer.book, pricer.market, pricer.training_points_
-        if book is None or market is None or name not in points:
-            raise ValueError(f"The pricer has learnt no book with the underlying {name!r}.")
-        trained = points[name]["spot"].to_numpy()
-        spots = np.append(np.linspace(trained.min(), trained.max(), 200), trained)
-        scenarios = _middle(points, len(spots)).assign(**{name: spots})
+        book, market, points = _learnt_book(pricer, name)
+        trained = points["spot"].to_numpy()
+        spots = np.append(np.linspace(trained.min(), trained.max(), _CURVE), trained)
+        scenarios = _near_today(pricer, market, len(spots)).assign(**{name: spots})
         exact = book.value_by_underlying(market, scenarios)[name].to_numpy()
         learnt = pricer.predict_by_underlying(scenarios)[name].to_numpy()
+        curve, is_aged = spots[:_CURVE], scenarios["elapsed"].iloc[0] > 0
         handles = {
-            "Exact": ax.plot(spots[:200], exact[:200], color=FAINT, lw=4)[0],
-            "GPR": ax.plot(spots[:200], learnt[:200], color=BLUE)[0],
+            "Exact" + ", aged" * int(is_aged): ax.plot(curve, exact[:_CURVE], color=FAINT, lw=4)[0],
+            "GPR": ax.plot(curve, learnt[:_CURVE], color=BLUE)[0],
         }
-        if len(points[name].drop(columns="spot").drop_duplicates()) == 1:
-            handles["Training points"] = ax.plot(trained, exact[200:], "o", color=INK, ms=3)[0]
-        handles["Today"] = ax.axvline(market.spot[name], color=MUTED, lw=0.8, ls=":")
+        if len(points.drop(columns="spot").drop_duplicates()) == 1:
+            handles["Training points"] = ax.plot(trained, exact[_CURVE:], "o", color=INK, ms=3)[0]
+        if is_aged:
+            now = book.value_by_underlying(market, {name: curve})[name]
+            ax.plot(curve, now, color=RED, lw=0.8, ls=":")
+        today = market.spot[name], book.value_by_underlying(market)[name]
+        style = ":" if is_aged else ""
+        handles["Today"] = ax.plot(*today, "D", color=RED, ms=5, lw=0.8, ls=style)[0]
         ax.yaxis.set_major_formatter(_MONEY)
         ax.set(xlabel=f"Spot of {label(name)}", ylabel="Value")
         legend(ax, handles)
 
 
-def _middle(points: dict[str, pd.DataFrame], count: int) -> pd.DataFrame:
-    """Scenarios in which every factor is in the middle of its training range."""
+class BookSurfaceDisplay(Display):
+    """The P&L of one underlying's positions over spot and volatility, as GPR learnt it.
+
+    If volatility did not move in training, it spans half to twice today's, by exact prices.
+
+    Parameters
+    ----------
+    pricer : GPRPortfolioPricer
+        Fitted to a book.
+    underlying : str
+        The name of one of the book's underlyings.
+
+    Examples
+    --------
+    >>> from skvar.derivatives import GPRPortfolioPricer, sample_book
+    >>> book, market = sample_book()
+    >>> scenarios = market.simulate(500, volatility_of_volatility=1, random_state=0)
+    >>> pricer = GPRPortfolioPricer(book, market).fit(scenarios)
+    >>> BookSurfaceDisplay(pricer, "S1").plot().ax_.get_ylabel()
+    'Volatility'
+    """
+
+    def __init__(self, pricer: "GPRPortfolioPricer", underlying: str) -> None:
+        self.pricer, self.underlying = pricer, underlying
+
+    def _draw(self, ax: "Axes") -> None:
+        from matplotlib.colors import CenteredNorm, LinearSegmentedColormap
+        from matplotlib.ticker import PercentFormatter
+
+        name, pricer = self.underlying, self.pricer
+        book, market, points = _learnt_book(pricer, name)
+        today, is_learnt = market.to_frame().loc[name], points["volatility"].nunique() > 1
+        levels = points["volatility"] if is_learnt else today["volatility"] * np.array([0.5, 2])
+        spots, volatilities = np.meshgrid(
+            np.linspace(points["spot"].min(), points["spot"].max(), _SURFACE[0]),
+            np.linspace(levels.min(), min(levels.max(), MAX_VOLATILITY), _SURFACE[1]),
+        )
+        moved = {name: spots.ravel(), f"{name}:volatility": volatilities.ravel()}
+        scenarios = _near_today(pricer, market, spots.size).assign(**moved)
+        if is_learnt:
+            values = pricer.predict_by_underlying(scenarios)
+        else:
+            values = book.value_by_underlying(market, scenarios)
+        pnl = (
+            (values[name] - book.value_by_underlying(market)[name]).to_numpy().reshape(spots.shape)
+        )
+        colors = LinearSegmentedColormap.from_list("pnl", [RED, "white", BLUE])
+        filled = ax.contourf(spots, volatilities, pnl, 14, cmap=colors, norm=CenteredNorm())
+        ax.figure.colorbar(filled, ax=ax, format=_MONEY, label="P&L").outline.set_visible(False)
+        dot = ax.plot(today["spot"], today["volatility"], "D", color=INK, ms=5)[0]
+        ax.yaxis.set_major_formatter(PercentFormatter(1))
+        ax.set(xlabel=f"Spot of {label(name)}", ylabel="Volatility")
+        ax.grid(False)
+        legend(ax, {"Today": dot})
+
+
+def _learnt_book(pricer: "GPRPortfolioPricer", name: str) -> tuple["Book", "Market", pd.DataFrame]:
+    """A pricer's book and market, and the training points of one underlying."""
+    book, market, points = pricer.book, pricer.market, pricer.training_points_
+    if book is None or market is None or name not in points or name not in market.underlyings:
+        raise ValueError(f"The pricer has learnt no book with the underlying {name!r}.")
+    return book, market, points[name]
+
+
+def _near_today(pricer: "GPRPortfolioPricer", market: "Market", count: int) -> pd.DataFrame:
+    """Scenarios in which every factor is as near to today's as its training range allows."""
     columns: dict[str, float] = {}
-    for name, trained in points.items():
-        middle = (trained.min() + trained.max()) / 2
-        columns |= {name: middle["spot"], "elapsed": middle["elapsed"]}
-        columns |= {f"{name}:{factor}": middle[factor] for factor in ("volatility", "rate")}
+    today = market.to_frame().assign(elapsed=0.0)
+    for name, points in pricer.training_points_.items():
+        if name in today.index:
+            near = today.loc[name, points.columns].astype(float).clip(points.min(), points.max())
+            columns |= {name: near["spot"], "elapsed": near["elapsed"]}
+            columns |= {f"{name}:{factor}": near[factor] for factor in ("volatility", "rate")}
     return pd.DataFrame(columns, index=range(count))
 
 
@@ -142,9 +215,13 @@ def book_displays(result: "BookRisk") -> dict[str, Display]:
     if "full" in result.pnl:
         displays["The error of GPR"] = ErrorDisplay(result)
     sizes = result.contributions["ES"].abs().groupby("underlying").sum()
-    largest = sizes.reindex(result.greeks.index, fill_value=0).nlargest(_MAX_FITS)
-    for name in result.greeks.index.intersection(largest.index, sort=False):
+    points, market = result.pricer.training_points_, result.pricer.market
+    quoted = result.greeks.index.intersection(market.underlyings if market else [], sort=False)
+    largest = sizes.reindex(quoted, fill_value=0).nlargest(_MAX_FITS)
+    for name in quoted.intersection(largest.index, sort=False):
         displays[f"The fit on {name}"] = BookFitDisplay(result.pricer, name)
+        if points[name]["volatility"].nunique() > 1:
+            displays[f"Spot and volatility of {name}"] = BookSurfaceDisplay(result.pricer, name)
     return displays
 
 

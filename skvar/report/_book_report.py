@@ -12,8 +12,8 @@ import pandas as pd
 from skvar.core._checks import check_choice
 from skvar.core._levels import confidence
 from skvar.data import write_csv
+from skvar.derivatives._calendar import DAYS_A_YEAR, TRADING_DAYS
 from skvar.derivatives._risk import METHODS, BookRisk
-from skvar.derivatives._scenarios import TRADING_DAYS
 from skvar.evaluation import AttributionResult, pnl_attribution
 from skvar.report._book_displays import book_displays, book_figure
 from skvar.report._style import image_uri, new_axes, render
@@ -21,6 +21,7 @@ from skvar.report._units import money
 
 FORMATS = ("html", "htm", "png", "svg", "pdf")
 _MAX_SCENARIOS = 30
+_MAX_POSITIONS = 10
 
 
 class BookReport:
@@ -65,11 +66,15 @@ class BookReport:
     @property
     def summary(self) -> list[str]:
         """Two lines of text: on the book, and on the scenarios."""
-        days = np.max(self.scenarios.get("elapsed", 0)) * TRADING_DAYS
-        ageing = f"Trading days by which the book is aged: {days:.4g}."
+        market, years = self.result.pricer.market, np.max(self.scenarios.get("elapsed", 0))
+        kind, days = (
+            ("Calendar", DAYS_A_YEAR) if market and market.as_of else ("Trading", TRADING_DAYS)
+        )
+        ageing = f"{kind} days by which the book is aged: {years * days:.4g}."
+        unit = f" {market.currency}" if market and market.currency else ""
         positions = len(self.result.pricer.book or ())
         return [
-            f"The book is worth {self.result.value:,.2f}. Positions: {positions:,}.",
+            f"The book is worth {self.result.value:z,.2f}{unit}. Positions: {positions:,}.",
             f"{len(self.scenarios):,} {self.description}. {ageing}",
         ]
 
@@ -77,12 +82,17 @@ class BookReport:
     def tables(self) -> dict[str, pd.DataFrame]:
         """Tables of text by title: Greeks, a stress table's P&L, VaR and ES, and contributions."""
         result = self.result
-        tables = {"Greeks today, per unit of spot and per 1.00 of volatility": _greeks(result)}
+        tables = {
+            "Greeks today: per unit of spot, per 1.00 of volatility or rate, per year": _greeks(
+                result
+            )
+        }
         if self.stress:
             tables |= _pnl(result.pnl)
         if not result.risk.empty:
             tables["VaR and ES"] = _risk(result)
             tables["Contributions by underlying (GPR)"] = _by_level(result.contributions.loc["gpr"])
+            tables |= _position_tables(result)
         return {title: table.reset_index() for title, table in tables.items()}
 
     @property
@@ -100,13 +110,18 @@ class BookReport:
             )
         if count := len(result.pricer.exact_positions_):
             lines.append(
-                f"Positions too sharp for the training points: {count:,} of "
+                f"Positions that expire or bend too sharply for GPR: {count:,} of "
                 f"{len(result.pricer.book or ()):,}. The GPR figures price them exactly."
             )
         if result.greeks["gpr_delta"].isna().any():
             lines.append(
                 "GPR Greeks are blank where the range holds an American exercise boundary, "
-                "or no position was learnt."
+                "or no position was learnt. Delta-gamma takes the exact ones there."
+            )
+        if math.isfinite(result.largest_loss):
+            lines.append(
+                f"At any spots, the book can lose at most {result.largest_loss:,.2f}. "
+                "No method's figure is allowed above that."
             )
         return lines
 
@@ -126,6 +141,10 @@ class BookReport:
             "risk": _records(result.risk),
             "contributions": _records(result.contributions),
             "greeks": _records(result.greeks),
+            "positions": _records(result.positions),
+            "by_position": _records(result.by_position),
+            "by_group": _records(result.by_group),
+            "largest_loss": result.largest_loss if math.isfinite(result.largest_loss) else None,
             "errors": {**result.errors.to_dict(), "scenarios": int(result.errors["scenarios"])},
             "exact_positions": result.pricer.exact_positions_,
             "attribution": test and {"zone": test.zone, "spearman": test.spearman, "ks": test.ks},
@@ -186,8 +205,8 @@ def attribution(result: BookRisk) -> AttributionResult | None:
     return pnl_attribution(result.pnl["full"], result.pnl["gpr"])
 
 
-def _records(frame: pd.DataFrame) -> list[dict[Any, Any]]:
-    return frame.reset_index().to_dict("records")
+def _records(frame: pd.DataFrame | None) -> list[dict[Any, Any]]:
+    return [] if frame is None else frame.reset_index().to_dict("records")
 
 
 def _as_text(values: pd.DataFrame) -> pd.DataFrame:
@@ -198,8 +217,17 @@ def _as_text(values: pd.DataFrame) -> pd.DataFrame:
 
 
 def _greeks(result: BookRisk) -> pd.DataFrame:
-    groups = [["value"], ["delta", "gpr_delta"], ["gamma", "gpr_gamma"], ["vega"]]
-    table = pd.concat([_as_text(result.greeks[group]) for group in groups], axis=1)
+    groups = [
+        ["value"],
+        ["delta", "gpr_delta"],
+        ["gamma", "gpr_gamma"],
+        ["vega"],
+        ["theta"],
+        ["rho"],
+    ]
+    table = pd.concat(
+        [_as_text(result.greeks[group]) for group in groups if group[0] in result.greeks], axis=1
+    )
     return table.rename(columns=lambda name: name.replace("gpr_", "GPR "))
 
 
@@ -218,6 +246,24 @@ def _by_level(risk: pd.DataFrame) -> pd.DataFrame:
     columns = [(measure, level) for measure in ("VaR", "ES") for level in levels]
     titles = [f"{measure} {confidence(level)}" for measure, level in columns]
     return _as_text(risk.unstack("quantile").loc[rows, columns]).set_axis(titles, axis=1)
+
+
+def _position_tables(result: BookRisk) -> dict[str, pd.DataFrame]:
+    """Contributions by group, if the book has groups, and of the positions that weigh most."""
+    positions, risk, groups = result.positions, result.by_position, result.by_group
+    if positions is None or risk is None or groups is None:
+        return {}
+    method, tables = METHODS["full" if "full" in result.pnl else "gpr"], {}
+    if (positions["group"] != "").any():
+        tables[f"Contributions by group ({method})"] = _by_level(groups).rename({"": "(none)"})
+    rows = risk["ES"].abs().groupby("position").sum().nlargest(_MAX_POSITIONS).index
+    names = [
+        f"{row.id or f'row {row.Index + 1}'}: {row.underlying} {row.type}"
+        for row in positions.loc[rows].itertuples()
+    ]
+    table = _by_level(risk).loc[rows].set_axis(pd.Index(names, name="position"))
+    some = f", the {len(rows)} largest" if len(rows) < len(positions) else ""
+    return tables | {f"Contributions by position{some} ({method})": table}
 
 
 def _risk(result: BookRisk) -> pd.DataFrame:

@@ -37,7 +37,7 @@ def test_the_sample_book_is_printed_and_drawn(capsys, folder):
 def test_the_figures_are_the_librarys(capsys, age):
     result = run(capsys, "--confidence 99 --horizon 10 --seed 3" + ("" if age else " --no-ageing"))
     book, market = sample_book()
-    scenarios = market.simulate(10_000, horizon=10, random_state=3, age=age)
+    scenarios = market.simulate(10_000, horizon=10, random_state=3, age=age, paths=True)
     var = skvar.value_at_risk(book.value(market, scenarios) - book.value(market))
     assert result["risk"][0]["VaR"] == pytest.approx(var)
     assert [row["method"] for row in result["risk"]][:3] == ["full", "gpr", "gpr_ru"]
@@ -48,6 +48,41 @@ def test_historical_scenarios(capsys, returns, folder):
     result = run(capsys, "book.csv market.csv --history prices.csv --pnl pnl.csv")
     assert result["scenarios"] == len(returns) - 1
     np.testing.assert_allclose(pd.read_csv("pnl.csv")["A"], 100 * (1 + returns[1:]))
+
+
+def test_a_filtered_backtest_with_a_volatility_index(capsys, returns, folder):
+    prices = (100 * (1 + returns).cumprod()).rename("close").rename_axis("date").tail(401)
+    prices.to_csv("prices.csv")
+    (2000 / prices).to_csv("fear.csv")
+    options = "--history prices.csv --vix fear.csv --filter ewma --backtest --window 200"
+    assert (
+        main(f"book book.csv market.csv {options} --confidence 95 --json --pnl p.csv".split()) == 0
+    )
+    result = json.loads(capsys.readouterr().out)
+    assert result["scenarios"] == 200
+    assert result["backtest"]["expected"] == pytest.approx(10)
+    assert "Backtest of an option book" in (folder / "skvar-book-backtest.html").read_text()
+    assert "Spot and volatility of A" in (folder / "skvar-book.html").read_text()
+    assert pd.read_csv("p.csv")[["A", "A:volatility"]].corr().iloc[0, 1] < -0.99
+
+
+def test_a_desks_files(capsys, folder):
+    files = {
+        "book": "id,group,underlying,type,strike,maturity,quantity,currency\n"
+        "P1,hedge,A,put,100,2024-07-01,10,EUR\nC1,,,cash,,,50,USD\n",
+        "market": MARKET + "EURUSD,1.1,0.08,0.04\n",
+        "chain": "expiry,strike,call,put\n2024-07-01,100,8,7\n2024-07-01,90,14,3.2\n",
+        "paid": "underlying,ex date,amount\nA,2024-03-01,1\n",
+    }
+    for name, text in files.items():
+        (folder / f"{name}.csv").write_text(text)
+    options = "--chain chain.csv --dividends paid.csv --currency USD --sticky moneyness"
+    result = run(capsys, f"book.csv market.csv {options} --as-of 2024-01-05 --scenarios 1000")
+    assert result["value"] == pytest.approx(10 * 7 * 1.1 + 50)
+    assert [row["id"] for row in result["positions"]] == ["P1", "C1"]
+    assert result["by_group"][0]["group"] == "hedge"
+    assert result["by_group"][0]["VaR"] == pytest.approx(result["risk"][0]["VaR"])
+    assert result["greeks"][0]["theta"] < 0
 
 
 def test_a_stress_table_gives_pnl_by_scenario(capsys, folder):
@@ -75,6 +110,8 @@ def test_a_picture_without_full_revaluation(folder):
         ("book.csv none.csv", "none.csv"),
         ("--scenarios 99999999999", "past the limit"),
         ("--scenarios 500 --confidence 99.9", "at least 1,000"),
+        ("--backtest", "needs --history"),
+        ("--chain book.csv", "NAME=FILE"),
         ("--dof 4", "--distribution t"),
         ("--stress book.csv --vol-of-vol 1", "for Monte Carlo"),
         ("--report nowhere/a.html", "no folder"),

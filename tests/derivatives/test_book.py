@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from experiments.quantlib_book import QuantLibBook
-from skvar.derivatives import Book
+from skvar.derivatives import Book, Market
 from tests.derivatives.books import BARRIERS, market_of, option, random_book
 
 markets = st.builds(
@@ -29,7 +29,7 @@ def test_sample_book_matches_the_reference_prices(sample, data_dir):
     expected = pd.read_csv(data_dir / "book" / "quantlib_prices.csv")
     errors = (book.prices(market) - expected["price"]).abs().groupby(expected["exercise"]).max()
     assert errors["european"] < 1e-6
-    assert errors["american"] < 0.01
+    assert errors["american"] < 0.002
 
 
 @settings(max_examples=150)
@@ -47,7 +47,7 @@ def test_american_options_match_quantlib(market, contract):
     book = Book([option(**contract, exercise="american")])
     spots = pd.DataFrame({"A": np.linspace(50, 170, 13)})
     expected = QuantLibBook(book, market).values(spots)
-    assert_allclose(book.value(market, spots), expected, rtol=0, atol=0.01)
+    assert_allclose(book.value(market, spots), expected, rtol=0, atol=0.003)
 
 
 @pytest.mark.parametrize(
@@ -80,7 +80,7 @@ def test_scenarios_in_spot_volatility_and_rate_match_quantlib():
     assert_allclose(book.value(market, scenarios), expected, rtol=0, atol=0.05)
 
 
-def test_the_tree_is_smooth_in_spot():
+def test_an_american_price_is_smooth_in_spot():
     book, market = Book([option(exercise="american")]), market_of()
     spots = np.arange(80, 130, 0.01)
     gammas = np.diff(book.value(market, {"A": spots}), 2) / 0.01**2
@@ -93,6 +93,15 @@ def test_a_price_does_not_depend_on_the_other_scenarios():
     spots = np.random.default_rng(0).uniform(1, 200, 40)
     alone = [book.value(market, {"A": [spot]}).item() for spot in spots]
     assert_allclose(book.value(market, {"A": spots}), alone, rtol=0, atol=1e-7)
+
+
+@pytest.mark.parametrize("dividends", [None, {"A": [(0.2, 2.0)]}])
+def test_the_ladder_of_volatilities_gives_the_price_of_each(dividends):
+    book = Book([option(exercise="american", maturity=0.5)])
+    market = Market(market_of().to_frame(), dividends=dividends)
+    scenarios = market.simulate(100, horizon=10, volatility_of_volatility=1, random_state=0)
+    alone = [book.value(market, row).item() for _, row in scenarios.head(10).iterrows()]
+    assert_allclose(book.value(market, scenarios)[:10], alone, rtol=0, atol=1e-4)
 
 
 def test_a_barrier_touched_today_stays_touched():
@@ -138,4 +147,6 @@ def test_prices_are_per_unit_and_value_counts_quantity_and_multiplier():
 
 def test_greeks_match_the_closed_form():
     greeks = Book([option(type="call", quantity=2)]).greeks(market_of(volatility=0.2, rate=0.05))
-    assert_allclose(greeks.loc["A"], 2 * np.array([0.636831, 0.0187620, 37.5240]), rtol=1e-5)
+    assert list(greeks) == ["delta", "gamma", "vega", "theta", "rho"]
+    expected = np.array([0.636831, 0.0187620, 37.5240, -6.41403, 53.2325])
+    assert_allclose(greeks.loc["A"], 2 * expected, rtol=1e-5)

@@ -19,7 +19,7 @@ MARKET = "underlying,spot,volatility,rate\nA,100,0.3,0.04\nB,50,0.2,0.04\n"
         ("A,call,bermudan,100,1,1,,", "unknown exercise 'bermudan'"),
         (",call,european,100,1,1,,", "underlying is missing"),
         ("Z,call,european,100,1,1,,", "no underlying 'Z'"),
-        ("A,call,european,100,0,1,,", "expired"),
+        ("A,call,european,100,-0.1,1,,", "expired"),
         ("A,call,european,100,2020-01-17,1,,", "expired"),
         ("A,call,european,100,soon,1,,", "soon"),
         ("A,call,european,100,6M,1,,", "'6M' is neither years nor a date"),
@@ -131,3 +131,18 @@ def test_a_maturity_typed_in_days_is_a_warning():
 def test_a_stress_table_is_aged_unless_it_has_its_own_time(text, years):
     scenarios = read_scenarios(io.StringIO(text), market_of(), horizon=10, age=True)
     assert scenarios["elapsed"].tolist() == [years]
+
+
+def test_a_book_with_a_brokers_headings(tmp_path):
+    (tmp_path / "book.csv").write_text(
+        "Book,Type,Underlying,Units,OptionType,ExpirationDate,Strike,Implied Vol,Trade ID\n"
+        "Skew,Option,A,-4,Put,3/19/2027,90,31%,007\nSkew,Stock,A,2,,,,,008\n"
+        "Carry,Future,A,1,,3/19/2027,,,009\n"
+    )
+    frame = read_book(tmp_path / "book.csv").to_frame()
+    assert frame[["type", "quantity", "group", "id"]].to_numpy().tolist() == [
+        ["put", -4, "Skew", "007"],
+        ["stock", 2, "Skew", "008"],
+        ["future", 1, "Carry", "009"],
+    ]
+    assert frame["volatility"][0] == pytest.approx(0.31)

@@ -49,7 +49,8 @@ def test_historical_scenarios_replay_overlapping_moves():
         {"A": [50, 55, 40, 44], "A:volatility": [20, 20, 30, 10], "rate": [0.01, 0, -0.01, 0.01]},
         pd.bdate_range("2024-01-01", periods=4),
     )
-    scenarios = market_of().historical(prices.assign(other=1), horizon=2, age=True)
+    with pytest.warns(DataWarning, match="'other'.* not used"):
+        scenarios = market_of().historical(prices.assign(other=1), horizon=2, age=True)
     assert scenarios.index.equals(prices.index[2:])
     assert_allclose(scenarios["A"], [80, 80])
     assert_allclose(scenarios["A:volatility"], [0.45, 0.15])
@@ -101,6 +102,7 @@ def test_bad_simulation_settings(settings, message):
         ({"S1": [100, np.nan]}, "row 1: S1 is missing"),
         ({"S1": [-0.2]}, "positive price"),
         ({"S1:volatility": [40]}, "write 40% as 0.4"),
+        ({"S1": [95], "S1:low": [104]}, "S1:low is 104, above both"),
         ({"elapsed": [-1]}, "elapsed"),
         (np.ones((3, 2)), "4 columns S1, S2"),
     ],

@@ -65,7 +65,7 @@ def test_es_contributions_are_mean_losses_in_the_tail(sample, result):
 
 def test_the_methods_agree_on_a_nearly_linear_book(result):
     parts = result.contributions.xs(0.05, level="quantile")
-    for method in ("gpr", "gpr_ru", "delta_normal", "delta_gamma"):
+    for method in ("gpr", "gpr_ru", "delta_normal", "delta_gamma", "gpr_delta_gamma"):
         assert_allclose(parts.loc[method], parts.loc["full"], atol=1.5)
 
 
@@ -79,6 +79,45 @@ def test_stock_has_the_closed_form_risk():
     sampled = book_risk(book, market_of(), scenarios, full=False).risk["VaR"]
     assert "full" not in sampled
     assert sampled["delta_normal"].item() == pytest.approx(var["delta_normal"], rel=0.02)
+
+
+@pytest.mark.parametrize("full", [True, False])
+def test_no_method_loses_more_than_the_premium(full):
+    book, market = Book([option(strike=85, maturity=20 / 365, quantity=1000)]), market_of(rate=0.05)
+    scenarios = market.simulate(2000, horizon=10, age=True, random_state=0)
+    result = book_risk(book, market, scenarios, quantile=[0.05, 0.001], horizon=10, full=full)
+    assert result.largest_loss == pytest.approx(result.value)
+    assert result.value == pytest.approx(20.2, abs=0.05)
+    assert result.risk.max(axis=None) == pytest.approx(result.value, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("rows", "least"),
+    [
+        ([option(type="call", quantity=-1), option(type="call", strike=105)], -5 * np.exp(-0.04)),
+        ([option(type="call", quantity=-1), option(type="stock")], 0),
+        ([option(quantity=-1, exercise="american")], -100),
+        ([option(type="call", quantity=-1)], -np.inf),
+    ],
+)
+def test_the_largest_loss_sees_hedges(rows, least):
+    result = book_risk(Book(rows), market_of(), market_of().simulate(100, random_state=0))
+    assert result.largest_loss == pytest.approx(result.value - least)
+
+
+def test_positions_and_groups_split_the_risk(monkeypatch):
+    rows = [option(group="puts", quantity=-3), option(type="call"), option(strike=80, group="puts")]
+    book, market = Book(rows), market_of()
+    scenarios = market.simulate(4000, volatility_of_volatility=1, random_state=0)
+    result = book_risk(book, market, scenarios, quantile=0.25)
+    worst = scenarios.loc[result.pnl["full"].nsmallest(1000).index]
+    losses = [Book([row]).value(market) - Book([row]).value(market, worst).mean() for row in rows]
+    assert_allclose(result.by_position["ES"], losses)
+    assert result.by_group.loc[(0.25, "puts"), "ES"] == pytest.approx(losses[0] + losses[2])
+    assert_allclose(result.by_group.sum(), result.risk.loc["full"].iloc[0])
+    monkeypatch.setattr("skvar.derivatives._contributions._MAX_PRICES", 1)
+    sampled = book_risk(book, market, scenarios, quantile=0.25, full=False)
+    assert_allclose(sampled.by_position, result.by_position, atol=0.02 * sum(losses))
 
 
 def test_a_dead_book_has_no_risk():

@@ -1,10 +1,12 @@
 import json
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from skvar.derivatives import Book, Market, book_risk
-from skvar.report import BookReport
+from skvar.report import BookFitDisplay, BookReport
+from skvar.report._style import new_axes
 
 
 @pytest.fixture(scope="module")
@@ -42,3 +44,15 @@ def test_an_unknown_ending_is_refused_and_the_file_is_kept(report, tmp_path):
 def test_other_scenarios_are_refused(report):
     with pytest.raises(ValueError, match="not the scenarios of the result"):
         BookReport(report.result, report.scenarios[::-1])
+
+
+@pytest.mark.parametrize("age", [False, True])
+def test_the_fit_plot_shows_todays_value_when_volatility_moves(age):
+    book = Book([{"underlying": "A", "type": "put", "strike": 90, "maturity": 0.2, "quantity": -9}])
+    market = Market([{"underlying": "A", "spot": 100, "volatility": 0.2, "rate": 0.02}])
+    scenarios = {"A": [85, 110], "A:volatility": [0.18, 0.6], "elapsed": 0.04 * age}
+    pricer = book_risk(book, market, scenarios, quantile=[]).pricer
+    lines = BookFitDisplay(pricer, "A").plot(new_axes()).ax_.lines
+    curve, dot = lines[2 if age else 0], lines[-1]
+    assert dot.get_xydata().tolist() == [[100, book.value(market)]]
+    assert np.interp(100, *curve.get_data()) == pytest.approx(book.value(market), rel=1e-3)

@@ -7,16 +7,16 @@ a search. A gradient search from a single start often stalls, so length scales a
 
 import warnings
 from collections.abc import Sequence
-from functools import cache
+from contextlib import nullcontext
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, optimize
 from sklearn.gaussian_process.kernels import RBF, Kernel, Matern
-from threadpoolctl import ThreadpoolController
 
 from skvar.core._exceptions import SkvarWarning
 from skvar.core._typing import Floats, Ints
+from skvar.derivatives._threads import serial_algebra
 
 # The kernel is chosen on a sample of this many rows; the fit then uses them all.
 _SEARCH_ROWS = 320
@@ -27,10 +27,8 @@ _BLOCK = 2**15
 _LENGTHS = np.geomspace(0.04, 30, 14)
 _BOUNDS = (0.01, 1000.0)
 # Rounding alone acts as about this much noise for each row of a kernel matrix.
-_ROUNDING = 5e-15
+ROUNDING = 5e-15
 _NOISE_STEPS = np.geomspace(1, 1e15, 51)
-
-_thread_pools = cache(ThreadpoolController)
 
 
 class GaussianProcess:
@@ -44,8 +42,7 @@ class GaussianProcess:
     """
 
     def __init__(self, points: Floats, targets: Floats, kernel: Kernel | None = None) -> None:
-        # On small matrices, one thread is faster than the thread pools of NumPy and SciPy.
-        with _thread_pools().limit(limits=1 if len(points) <= _MAX_BASIS else None):
+        with serial_algebra() if len(points) <= _MAX_BASIS else nullcontext():
             self._fit(points, targets, kernel)
 
     def _fit(self, points: Floats, targets: Floats, kernel: Kernel | None) -> None:
@@ -76,7 +73,7 @@ class GaussianProcess:
     @property
     def kernel(self) -> Kernel:
         """The fitted kernel, without its overall scale."""
-        return self._kernel if isinstance(self._kernel, Kernel) else _default_kernel(*self._kernel)
+        return self._kernel if isinstance(self._kernel, Kernel) else default_kernel(*self._kernel)
 
     def _prior(self, points: Floats) -> Floats:
         """The kernel's diagonal, less any white noise in it: noise is estimated apart."""
@@ -87,14 +84,14 @@ class GaussianProcess:
         rows = max(_BLOCK // len(self.basis), 256)
         return [slice(start, start + rows) for start in range(0, count, rows)]
 
-    def mean(self, points: Floats, outputs: Ints | None = None) -> Floats:
-        """The posterior mean at each point, of the output chosen for it or else the first."""
+    def mean(self, points: Floats, outputs: Sequence[Ints] = ()) -> Floats:
+        """The posterior mean at each point, summed over the outputs chosen for it, or the first."""
         kernel, result = self.kernel, np.empty(len(points))
+        chosen = np.array(outputs) if outputs else np.zeros((1, len(points)), np.int64)
         for rows in self._blocks(len(points)):
             values = self.weights.T @ kernel(self.basis, points[rows])
-            chosen = 0 if outputs is None else (outputs[rows], np.arange(values.shape[1]))
-            result[rows] = values[chosen]
-        return result + self.level[0 if outputs is None else outputs]
+            result[rows] = np.take_along_axis(values, chosen[:, rows], axis=0).sum(axis=0)
+        return result + self.level[chosen].sum(axis=0)
 
     def std(self, points: Floats) -> Floats:
         """The posterior standard deviation at each point, with the noise in the targets."""
@@ -138,7 +135,7 @@ def _best_noise(spectrum: Floats, energy: Floats, level: float) -> tuple[float, 
     `spectrum` holds the kernel matrix's eigenvalues, `energy` the targets' mean squares along its
     eigenvectors, and `level` its mean diagonal.
     """
-    noises = level * _ROUNDING * len(spectrum) * _NOISE_STEPS
+    noises = level * ROUNDING * len(spectrum) * _NOISE_STEPS
     variances = np.maximum(spectrum, 0) + noises[:, None]
     scales = np.maximum((1 / variances) @ energy / len(spectrum), 1e-300)
     deviances = len(spectrum) * np.log(scales) + np.log(variances).sum(axis=1)
@@ -170,7 +167,7 @@ def warn_of_length_scale_units(kernel: Kernel) -> None:
             )
 
 
-def _default_kernel(smooth: bool, lengths: float | Floats) -> Kernel:
+def default_kernel(smooth: bool, lengths: float | Floats) -> Kernel:
     """An RBF, or else a Matérn 5/2."""
     return RBF(lengths, _BOUNDS) if smooth else Matern(lengths, _BOUNDS, nu=2.5)
 
@@ -178,7 +175,7 @@ def _default_kernel(smooth: bool, lengths: float | Floats) -> Kernel:
 def _best_of_family(smooth: bool, points: Floats, targets: Floats) -> _KernelFit:
     def make(length: float) -> Kernel:
         factors = points.shape[1]
-        return _default_kernel(smooth, length if factors == 1 else np.full(factors, length))
+        return default_kernel(smooth, length if factors == 1 else np.full(factors, length))
 
     best = _scan([make(length) for length in _LENGTHS], points, targets)
     if points.shape[1] > 1:
@@ -230,7 +227,7 @@ def _refine(start: _KernelFit, points: Floats, targets: Floats) -> _KernelFit:
         return value, np.append(np.tensordot(gradient, slopes), noise * np.trace(gradient))
 
     level = max(kernel.diag(points).mean(), 1e-300)
-    bounds = np.vstack([kernel.bounds, np.log([level * _ROUNDING * count, level * 100])])
+    bounds = np.vstack([kernel.bounds, np.log([level * ROUNDING * count, level * 100])])
     logs = np.append(kernel.theta, np.log(start.noise)).clip(*bounds.T)
     options = {"maxfun": 40, "ftol": 1e-4, "maxls": 6}
     found = optimize.minimize(deviance, logs, jac=True, bounds=bounds, options=options)

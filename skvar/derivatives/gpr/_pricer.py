@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Callable, Sequence
 from copy import deepcopy
+from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
@@ -35,7 +36,7 @@ class GPRPortfolioPricer(Stored, RegressorMixin, BaseEstimator):
     It learns from one of three sources:
 
     - `book` and `market`: `fit(scenarios)` prices its own points over the scenarios' range, and
-      fits one process for each underlying in up to four factors.
+      learns each underlying in up to four factors. Options that bend sharply get finer grids.
     - `pricer`: `fit(scenarios)` calls it at its own points, and fits one process in all columns.
     - `fit(X, y)`: one process is fitted to the values `y`, and nothing is priced.
 
@@ -46,8 +47,10 @@ class GPRPortfolioPricer(Stored, RegressorMixin, BaseEstimator):
     market : Market, optional
         Today's quotes for the book.
     n_points : int or tuple of int
-        Training points for each process when one factor moves. Two, three and more factors take 6,
-        10 and 15 times as many. A tuple asks for a grid, with a size for each factor that moves.
+        Training points when one factor moves. For a book, they lie along spot on the first grid,
+        which has 6 along volatility, 4 along the rate and 5 along time. For a `pricer`, two, three
+        and more factors take 6, 10 and 15 times as many. A tuple asks for a grid, with a size for
+        each factor that moves.
     pricer : callable, optional
         Takes scenarios in the form of `X`, and returns a value for each.
     kernel : scikit-learn kernel, optional
@@ -56,11 +59,16 @@ class GPRPortfolioPricer(Stored, RegressorMixin, BaseEstimator):
     extrapolation : {"warn", "raise"}
         What a scenario outside the training range causes. After the warning it is priced exactly
         if there is a book or a pricer, and extrapolated otherwise.
+    n_jobs : int
+        The number of threads for a book; -1 for all cores. The result does not depend on it.
 
     References
     ----------
     Rasmussen, C. E. and Williams, C. K. I. (2006). Gaussian Processes for Machine Learning. MIT
     Press. Chapters 2, 5 and 8.
+
+    Saatçi, Y. (2012). Scalable Inference for Structured Gaussian Process Models. PhD thesis,
+    University of Cambridge. Chapter 5.
 
     De Spiegeleer, J., Madan, D. B., Reyners, S. and Schoutens, W. (2018). Machine learning for
     quantitative finance: fast derivative pricing, hedging and fitting. Quantitative Finance,
@@ -83,6 +91,7 @@ class GPRPortfolioPricer(Stored, RegressorMixin, BaseEstimator):
         "pricer": [callable, None],
         "kernel": [Kernel, None],
         "extrapolation": [StrOptions({"warn", "raise"})],
+        "n_jobs": [Integral, None],
     }
 
     def __init__(
@@ -94,6 +103,7 @@ class GPRPortfolioPricer(Stored, RegressorMixin, BaseEstimator):
         pricer: Callable[[Any], Any] | None = None,
         kernel: Kernel | None = None,
         extrapolation: str = "warn",
+        n_jobs: int | None = -1,
     ) -> None:
         self.book = book
         self.market = market
@@ -101,6 +111,7 @@ class GPRPortfolioPricer(Stored, RegressorMixin, BaseEstimator):
         self.pricer = pricer
         self.kernel = kernel
         self.extrapolation = extrapolation
+        self.n_jobs = n_jobs
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Learn the book or the pricer over the range of `X`, or learn the values `y`.
@@ -200,20 +211,21 @@ class GPRPortfolioPricer(Stored, RegressorMixin, BaseEstimator):
     def greeks(self, scenario: Any = None) -> pd.DataFrame:
         """The Greeks of the learnt value.
 
-        With a book, a Greek that the process cannot know comes from exact prices. That is vega if
-        volatility never moved. It is all three if the training range holds an exercise boundary, or
-        does not hold the scenario: a pricer trained on aged scenarios has not seen today.
+        With a book, a Greek that the process cannot know comes from exact prices. That is theta
+        and rho, and vega if volatility never moved or options have their own. It is all of them if
+        the training range holds an exercise boundary, or does not hold the scenario: a pricer
+        trained on aged scenarios has not seen today.
 
         Parameters
         ----------
         scenario : dict, Series or DataFrame, optional
             One row of `X`. With a book, the default is today. Without a book, each column is taken
-            as a spot, except `rate`, `elapsed`, `NAME:rate` and `NAME:volatility`.
+            as a spot, except `rate`, `elapsed` and those such as `NAME:volatility`.
 
         Returns
         -------
         DataFrame
-            `delta`, `gamma` and `vega` by underlying: per unit of spot, and per 1.00 of volatility.
+            By underlying, the columns of `Book.greeks`; without a book, the first three.
         """
         check_is_fitted(self)
         if isinstance(scenario, dict | pd.Series):
@@ -226,9 +238,10 @@ class GPRPortfolioPricer(Stored, RegressorMixin, BaseEstimator):
             raise ValueError("Without a book there is no today: give greeks a scenario.")
         else:
             rows = self._model.greeks(self._read(scenario)[0][0])
-        return pd.DataFrame.from_dict(rows, "index", columns=list(GREEKS)).rename_axis("underlying")
+        columns = list(GREEKS if isinstance(self._model, BookModel) else GREEKS[:3])
+        return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("underlying")
 
-    def check(self, X: Any, n_worst: int = 100) -> pd.Series:
+    def check(self, X: Any, n_worst: int = 100, *, predicted: Any = None) -> pd.Series:
         """Compare the learnt value with exact prices in the worst scenarios.
 
         Parameters
@@ -237,17 +250,25 @@ class GPRPortfolioPricer(Stored, RegressorMixin, BaseEstimator):
             A row for each scenario.
         n_worst : int
             How many scenarios to price exactly: those with the lowest predicted value.
+        predicted : array-like, optional
+            What `predict` gave for `X`, to save predicting it again.
 
         Returns
         -------
         Series
             Their number, `scenarios`, and the absolute `max_error` and `mean_error`.
         """
-        scenarios, outside = self._read(X)
-        predicted = np.asarray(sum(self._values(scenarios, outside).values()))
+        if predicted is None:
+            scenarios, outside = self._read(X)
+            predicted = sum(self._values(scenarios, outside).values())
+        else:
+            scenarios, outside = self._locate(X)
+        predicted, count = check_sample(predicted, "predicted"), len(next(iter(outside.values())))
+        if len(predicted) != count:
+            raise ValueError(f"predicted has {len(predicted)} values for {count} scenarios.")
         worst = np.argsort(predicted)[: check_count(n_worst, "n_worst")]
         if isinstance(self._model, BookModel):
-            exact = self._model.exact(scenarios, worst)
+            exact = self._model.exact(scenarios, worst, self.n_jobs)
         elif self.pricer is not None:
             exact = self._call(scenarios[worst])
         else:
@@ -259,7 +280,7 @@ class GPRPortfolioPricer(Stored, RegressorMixin, BaseEstimator):
 
     @property
     def training_points_(self) -> dict[str, pd.DataFrame]:
-        """Where each underlying was priced. Without a book, the one key is "value"."""
+        """Each underlying's first grid. Without a book, the one key is "value"."""
         check_is_fitted(self)
         return self._model.training_points()
 
@@ -271,7 +292,7 @@ class GPRPortfolioPricer(Stored, RegressorMixin, BaseEstimator):
 
     @property
     def exact_positions_(self) -> list[int]:
-        """Rows of the book that bend too sharply for the training points: priced exactly."""
+        """Rows of the book that bend too sharply for every grid: priced exactly."""
         check_is_fitted(self)
         return self._model.exact_rows() if isinstance(self._model, BookModel) else []
 
@@ -322,7 +343,7 @@ class GPRPortfolioPricer(Stored, RegressorMixin, BaseEstimator):
         return scenarios, outside
 
     def _values(self, scenarios: Any, outside: dict[str, Bools]) -> dict[str, Floats]:
-        values = self._model.values(scenarios, outside)
+        values = self._model.values(scenarios, outside, self.n_jobs)
         if self.pricer is not None and outside["value"].any():
             values["value"][outside["value"]] = self._call(scenarios[outside["value"]])
         return values

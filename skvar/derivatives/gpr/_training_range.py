@@ -14,6 +14,8 @@ STEP = 1 / 150
 _DENSITY = (1, 6, 10, 15)
 # 0 spaces points evenly. 1 gives Chebyshev's: denser at the ends, where interpolation errs most.
 _CROWDING = 0.7
+# An axis with more nodes than this is evenly spaced: there the padding of the range is enough.
+COARSE = 40
 
 
 class TrainingRange:
@@ -43,19 +45,28 @@ class TrainingRange:
         if factors == 0:
             return self.low[None]
         if not isinstance(n_points, Sequence):
-            even = _halton_points(n_points, factors)
+            scaled = _crowded(_halton_points(n_points, factors))
         elif len(n_points) == factors:
-            axes = np.meshgrid(*(np.linspace(-1, 1, size) for size in n_points), indexing="ij")
-            even = np.column_stack([axis.ravel() for axis in axes])
+            axes = np.meshgrid(*map(axis_nodes, n_points), indexing="ij")
+            scaled = np.column_stack([axis.ravel() for axis in axes])
         else:
             raise ValueError(
                 f"n_points={n_points} is a grid in {len(n_points)} factors, "
                 f"but the scenarios move {factors}."
             )
-        crowded = (1 - _CROWDING) * even + _CROWDING * np.sin(np.pi / 2 * even)
-        points = np.tile(self.low, (len(even), 1))
-        points[:, self.moving] += (crowded + 1) / 2 * (self.high - self.low)[self.moving]
+        points = np.tile(self.low, (len(scaled), 1))
+        points[:, self.moving] += (scaled + 1) / 2 * (self.high - self.low)[self.moving]
         return points
+
+
+def axis_nodes(size: int) -> Floats:
+    """The nodes in [-1, 1] along one axis of a grid. Stored pricers rely on them."""
+    even = np.linspace(-1, 1, size)
+    return _crowded(even) if size <= COARSE else even
+
+
+def _crowded(even: Floats) -> Floats:
+    return (1 - _CROWDING) * even + _CROWDING * np.sin(np.pi / 2 * even)
 
 
 def outside_message(factor: str, value: float, low: float, high: float) -> str:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from skvar.core._levels import confidence
 from skvar.derivatives import BookRisk, GPRPortfolioPricer
+from skvar.derivatives._scenarios import factor_names
 from skvar.experiments.tracking._package import Package
 from skvar.experiments.tracking._registry import champion_uri, champion_version, register
 from skvar.experiments.tracking._store import Store, csv_bytes, open_store
@@ -90,6 +91,8 @@ def _tables(result: BookRisk) -> dict[str, bytes]:
         "book": book.to_frame(),
         "market": market.to_frame(),
     }
+    details = {name: getattr(result, name) for name in ("positions", "by_position", "by_group")}
+    tables |= {name: table for name, table in details.items() if table is not None}
     if market.correlation is not None:
         tables["correlation"] = market.correlation.rename_axis("underlying")
     return {f"{name}.csv": csv_bytes(table) for name, table in tables.items()}
@@ -99,8 +102,8 @@ def _package(pricer: GPRPortfolioPricer, example: pd.DataFrame) -> Package:
     assert pricer.market is not None
     types: Any = mlflow.types
     # MLflow drops columns that a signature lacks, so every factor that can move is listed.
-    columns = [n + end for n in pricer.market.underlyings for end in ("", ":volatility", ":rate")]
-    inputs = [types.ColSpec("double", c, required=False) for c in [*columns, "rate", "elapsed"]]
+    columns = factor_names(pricer.market.underlyings)
+    inputs = [types.ColSpec("double", column, required=False) for column in columns]
     outputs = [("double", "value"), ("double", "std"), ("boolean", "outside")]
     return Package(
         dumps(PRICER, {"pricer": pricer}),

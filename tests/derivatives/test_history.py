@@ -1,0 +1,133 @@
+"""Historical scenarios: columns, steps, extremes, filters, and the walk through the past."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import skvar
+from skvar.derivatives import Book, read_history, walk_forward_book
+from skvar.exceptions import DataWarning
+from tests.derivatives.books import market_of, option
+
+pytestmark = pytest.mark.filterwarnings("error::skvar.SkvarWarning")
+
+
+def history_of(moves, freq="B"):
+    index = pd.date_range("2015-01-02", periods=len(moves) + 1, freq=freq, name="date")
+    return pd.DataFrame({"A": 100 * np.exp(np.append(0, moves).cumsum())}, index)
+
+
+@pytest.fixture(scope="module")
+def stormy():
+    """Calm and stormy stretches in turn. The last is stormy."""
+    sizes = np.repeat([0.005, 0.005, 0.02] * 3, 80)
+    return history_of(sizes * np.random.default_rng(0).standard_normal(len(sizes)))
+
+
+@pytest.mark.parametrize("column", ["A:volatility", "A:vol", "a: IV", "VIX", "^VIX"])
+def test_a_volatility_column_is_used(column, tmp_path):
+    history_of([0.01, -0.02]).assign(**{column: [20, 10, 15]}).to_csv(tmp_path / "h.csv")
+    scenarios = market_of().historical(read_history(tmp_path / "h.csv", market_of()))
+    assert_allclose(scenarios["A:volatility"], [0.15, 0.45])
+
+
+@pytest.mark.parametrize(
+    ("columns", "message"),
+    [
+        (["A:volatility"], "no column for A"),
+        (["VIX"], "no column for A"),
+        (["A", "A:skew"], "unknown column 'A:skew'"),
+        (["A", "A_vol"], "unknown column 'A_vol'"),
+        (["A", "vol"], "unknown column 'vol'"),
+        (["A", "A:vol", "A:iv"], "two columns for 'A:volatility'"),
+    ],
+)
+def test_any_other_factor_is_refused_by_name(columns, message, tmp_path):
+    prices = history_of([0.01, -0.02, 0.03])
+    pd.DataFrame(dict.fromkeys(columns, prices["A"])).to_csv(tmp_path / "h.csv")
+    with pytest.raises(ValueError, match=message):
+        market_of().historical(read_history(tmp_path / "h.csv", market_of()))
+
+
+def test_the_step_must_fit_the_horizon():
+    weekly = history_of([0.01, 0.02, 0.03, 0.04], "W-FRI")
+    assert_allclose(
+        np.log(market_of().historical(weekly, horizon=10)["A"] / 100), [0.03, 0.05, 0.07]
+    )
+    mixed = pd.concat([history_of([0.01] * 4, "W-FRI").shift(-5, "W-FRI"), history_of([0.01] * 30)])
+    refused = {
+        "weekly": weekly,
+        "monthly": history_of([0.1] * 5, "ME"),
+        "several rows a day": history_of([0.01] * 5, "h"),
+        "changes": mixed,
+    }
+    for message, prices in refused.items():
+        with pytest.raises(ValueError, match=message):
+            market_of().historical(prices)
+
+
+def test_a_move_across_a_gap_is_left_out():
+    prices = history_of([0.01] * 60)
+    with pytest.warns(DataWarning, match="gap before"):
+        scenarios = market_of().historical(prices.drop(prices.index[10:40]), horizon=2)
+    assert_allclose(scenarios["A"], 100 * np.exp(0.02))
+
+
+def test_a_vendors_lows_and_highs_touch_barriers(tmp_path):
+    bars = {
+        "Open": 50,
+        "High": [51, 52, 56, 51],
+        "Low": [49, 44, 49, 49],
+        "Close": [50, 50.5, 50, 51],
+    }
+    pd.DataFrame(bars, history_of([0] * 3).index).to_csv(tmp_path / "spx.csv")
+    history_of([0.1] * 3).set_axis(["Close"], axis=1).to_csv(tmp_path / "vix.csv")
+    prices = read_history([tmp_path / "spx.csv", tmp_path / "vix.csv"], market_of())
+    scenarios = market_of().historical(prices, horizon=2)
+    assert_allclose(scenarios["A:low"], [88, 4900 / 50.5])
+    assert_allclose(scenarios["A:high"], [112, 5600 / 50.5])
+    assert_allclose(scenarios["A:volatility"], 0.3 * np.exp(0.2))
+    values = Book([option(type="call", barrier_type="down-out", barrier=90)]).value(
+        market_of(), scenarios
+    )
+    assert values.iloc[0] == 0 < values.iloc[1]
+
+
+def test_the_ewma_filter_is_that_of_hull_and_white(stormy):
+    moves = np.log(stormy["A"]).diff().dropna()
+    volatility = (moves**2).ewm(alpha=0.06).mean() ** 0.5
+    expected = (moves / volatility.shift() * volatility.iloc[-1]).tail(500)
+    scenarios = market_of().historical(stormy, filtered="ewma", window=500)
+    assert_allclose(np.log(scenarios["A"] / 100), expected, rtol=1e-5)
+
+
+def test_a_filter_takes_the_volatility_of_the_markets_date(stormy):
+    for row, size in ((630, 0.005), (-1, 0.02)):
+        scenarios = market_of(as_of=stormy.index[row]).historical(stormy, filtered="garch")
+        assert np.log(scenarios["A"]).std() == pytest.approx(size, rel=0.35)
+
+
+@pytest.mark.parametrize("filtered", [None, "ewma"])
+@pytest.mark.parametrize("horizon", [1, 3])
+def test_a_past_forecast_is_the_risk_that_was_known_then(stormy, filtered, horizon):
+    book, market = Book([option(quantity=-5)]), market_of()
+    settings = {"horizon": horizon, "window": 200, "age": True, "filtered": filtered}
+    walk = walk_forward_book(book, market, stormy, quantile=0.05, **settings)
+
+    def pnl(prices, **settings):
+        return book.value(market, market.historical(prices, **settings)) - book.value(market)
+
+    for day in walk.index[[0, 333, -1]]:
+        known = pnl(stormy[:day][:-horizon], **settings)
+        risk = skvar.value_at_risk(known, 0.05), skvar.expected_shortfall(known, 0.05)
+        assert_allclose(walk.loc[day, ["VaR", "ES"]], risk)
+    assert_allclose(walk["realized"], pnl(stormy, horizon=horizon, age=True)[walk.index])
+
+
+def test_a_fitted_filter_does_not_see_the_future(stormy):
+    book, settings = Book([option()]), {"window": 100, "filtered": "garch"}
+    short, whole = (
+        walk_forward_book(book, market_of(), p, **settings) for p in (stormy[:400], stormy[:500])
+    )
+    assert_allclose(short, whole.loc[short.index])
