@@ -85,12 +85,12 @@ def test_book_and_market(dialect, saved):
 
 
 def test_ambiguous_file_gives_one_message_and_its_option_settles_it(tmp_path, capsys):
-    path = tmp_path / "monthly.csv"
-    months = pd.date_range("1990-01-01", periods=300, freq="MS", unit="us")
-    PRICES[["A"]].set_axis(months).to_csv(path, date_format="%d/%m/%Y")
+    path = tmp_path / "days.csv"
+    days = pd.date_range("1990-01-01", periods=1000, unit="us")
+    PRICES[["A"]].set_axis(days[days.day <= 12][:300]).to_csv(path, date_format="%d/%m/%Y")
     command = ["forecast", str(path), "--model", "historical"]
     assert main(command) == 2
     (message,) = capsys.readouterr().err.splitlines()
     assert "--date-order" in message
     assert main([*command, "--date-order", "dmy"]) == 0
-    assert "prices, 300 rows, 1990-01-01 to 2014-12-01" in capsys.readouterr().err
+    assert "prices, 300 rows, 1990-01-01 to 1992-01-12" in capsys.readouterr().err
