@@ -179,13 +179,13 @@ class HorizonRule:
         """The quantile and tail mean over the horizon, from those over one period."""
         variance = self._variance(bound)
         sums = self.widening * tail_of_sum(self.tails, self.params, variance, self.horizon)
-        # A model that sees a heavier tail than the GARCH keeps it, in proportion.
+        # A model that sees a heavier tail than the GARCH keeps part of it: a sum averages tails.
         usual_gap = np.sqrt(variance) * (self.shock_tail[0] - self.shock_tail[1])
         heavier = np.divide(bound - mean, usual_gap, out=np.ones(len(bound)), where=usual_gap > 0)
         if self._is_central:
             heavier[:] = 1.0
         summed = self.drift + sums[0]
-        return summed, summed - heavier * (sums[0] - sums[1])
+        return summed, summed - np.sqrt(np.maximum(heavier, 0)) * (sums[0] - sums[1])
 
     def quantile_function(self, bound: Floats, mean: Floats) -> QuantileFunction:
         """The distribution over the horizon, which has the quantile and tail mean of `tail`."""

@@ -78,7 +78,7 @@ def test_plain_autocorrelation_widens_the_forecast():
 
 def test_a_heavier_tail_at_one_day_stays_heavier(equity):
     rule = fit_horizon_rule(equity[0], 0.01, 10)
-    bound, mean = rule.tail(np.array([-0.025, -0.025]), np.array([-0.03, -0.035]))
+    bound, mean = rule.tail(np.array([-0.025, -0.025]), np.array([-0.03, -0.045]))
     assert bound[0] == bound[1]
     assert (bound - mean)[1] == pytest.approx(2 * (bound - mean)[0])
 
