@@ -88,6 +88,7 @@ OTHERS = {
     "skvar.experiments.Study": ["skvar.experiments._study.Study"],
     "skvar.experiments.StudyResult": ["skvar.experiments._results.StudyResult"],
     "skvar.measures.ParetoTail": ["skvar.measures._pareto.ParetoTail"],
+    "skvar.portfolio.Portfolio": ["skvar.portfolio._portfolio.Portfolio"],
     "skvar.portfolio.StressedPeriod": ["skvar.portfolio._basel.StressedPeriod"],
     "skvar.report.ForecastDisplay": ["skvar.report._backtest_displays.ForecastDisplay"],
     "skvar.report.TrafficLightDisplay": ["skvar.report._backtest_displays.TrafficLightDisplay"],

@@ -36,14 +36,14 @@ def fill_returns(
     missing = np.isnan(returns)
     if not missing.any():
         return returns
-    filled, proxies = np.array(returns, order="F"), proxies or {}
+    filled, proxies = np.asfortranarray(np.where(missing, 0.0, returns)), proxies or {}
     counts, done = (~missing[:known]).sum(axis=0), ~missing.any(axis=0)
     for column in sorted(np.flatnonzero(~done), key=lambda c: (names[c] in proxies, -counts[c])):
         name, gaps = names[column], missing[:, column]
         own = np.flatnonzero(~gaps[:known])[-_RECENT:]
         if name in proxies:
-            factors = filled[:, [names.index(proxies[name])]]
-            if np.isnan(factors).any():
+            factors = filled[:, [proxy := names.index(proxies[name])]]
+            if not done[proxy]:
                 raise ValueError(f"The proxy of {name!r}, {proxies[name]!r}, needs a proxy itself.")
         elif len(own) < MIN_RETURNS:
             raise TooFewReturns(
@@ -82,12 +82,13 @@ def filled_returns(frame: pd.DataFrame, kinds: pd.Series, rows: pd.Index) -> pd.
 
 def _factors(returns: Floats, others: np.ndarray, rows: np.ndarray, target: Floats) -> Floats:
     """The average of the other assets, each at unit size, and the few that are closest."""
-    sample = returns[np.ix_(rows, others)]
+    sample = returns[rows][:, others]
     sizes = np.sqrt((sample**2).sum(axis=0))
     inverse = np.divide(1, sizes, out=np.zeros(len(sizes)), where=sizes > 0)
     count = min(max(len(rows) // _ROWS_PER_ASSET, 1), _CLOSEST)
     closest = np.argsort(-np.abs(target @ sample) * inverse, kind="stable")[:count]
-    return np.column_stack([returns[:, others] @ inverse, returns[:, others[closest]]])
+    weights = np.bincount(others, inverse, minlength=returns.shape[1])
+    return np.column_stack([returns @ weights, returns[:, others[closest]]])
 
 
 def _regressed(target: Floats, factors: Floats, other_days: Floats) -> Floats:

@@ -26,14 +26,15 @@ from skvar.measures._sample import sample_tail
 from skvar.models._ensemble import EnsembleVaR
 from skvar.models._pooled import PooledVaR
 from skvar.portfolio._positions import Ledger, Positions
-from skvar.portfolio._scenarios import ewma_volatility, rescaled, scenario_count
+from skvar.portfolio._scenarios import DECAY, ewma_volatility, rescaled, scenario_count
 
 # The model reads ten years of rows, or more if the level needs them.
 _MODEL_ROWS = 2500
 # The weight of the scenarios in a one-day forecast. The model has the rest.
 _SCENARIO_WEIGHT = 0.5
-# So many of the largest positions have a forecast of their own. Others have an average of squares.
-_OWN_FORECASTS = 30
+# A position with this share of the gross value has a forecast of its own. A smaller one matters
+# too little to be worth the time, and has an average of squares.
+_OWN_SHARE = 0.025
 # An asset's own forecast reads three years before the first scenario, and needs one to be fitted.
 _WARM_UP, _YEAR = 750, 250
 _SETTLING = 30
@@ -62,7 +63,7 @@ class Forecaster:
     ) -> None:
         self.ledger, self.bars = ledger, bars
         self.quantile, self.horizon, self.refit_every = quantile, horizon, refit_every
-        self.uses_scenarios = model is None and horizon == 1
+        self.is_default = model is None
         template = EnsembleVaR() if model is None else model
         self._template = configured(template, quantile=quantile, horizon=horizon)
         self._model, self._fitted_to = start_warm(clone(self._template)), pd.Series(dtype=float)
@@ -82,15 +83,41 @@ class Forecaster:
         first = max(0, rows[0] - max(_MODEL_ROWS, scenario_count(self.quantile)))
         dates = held.history.dates[first + 1 : rows[-1] + 1]
         returns = pd.DataFrame(held.returns(series[first : rows[-1]]), dates, copy=False)
-        runs = equal_runs(values)
-        risk = np.vstack([self._by_model(returns, rows[r] - first, values[r[0]]) for r in runs])
-        if self.uses_scenarios:
+        counts = rows - first
+        risk = np.vstack(
+            [
+                sizes[:, None] * self._by_model(returns, counts[run], values[run[0]])
+                for run, sizes in self._runs(returns.to_numpy(), counts, values)
+            ]
+        )
+        if self.is_default and self.horizon == 1:
             risk += _SCENARIO_WEIGHT * (self._by_scenarios(held, series, rows, values) - risk)
         return np.minimum(risk, largest_losses(values)[:, None])
 
     def forget_model(self) -> None:
         """Make the next forecast as if it were the first."""
         self._model, self._fitted_to = start_warm(clone(self._template)), pd.Series(dtype=float)
+
+    def _runs(self, returns: Floats, counts: Ints, values: Floats) -> Iterator[tuple[Ints, Floats]]:
+        """The days that share one pass of the model, and each one's risk against the first's.
+
+        Values drift every day. While they stay alike, the default model forecasts the first day's,
+        and the ratio of the two volatilities does the rest. That is many times quicker.
+        """
+        runs = equal_runs(values)
+        if not self.is_default or len(runs) == 1:
+            yield from ((run, np.ones(len(run))) for run in runs)
+            return
+        start, sizes = 0, [1.0]
+        for day in range(1, len(counts)):
+            pair = values[[day, start]] @ returns[: counts[day]][-COMPARED_ROWS:].T
+            recent = pair * np.sqrt(DECAY) ** np.arange(pair.shape[1])[::-1]
+            if are_alike(*pair) and are_alike(*recent):
+                sizes.append(relative_size(*recent))
+            else:
+                yield np.arange(start, day), np.array(sizes)
+                start, sizes = day, [1.0]
+        yield np.arange(start, len(counts)), np.array(sizes)
 
     def _by_model(self, returns: pd.DataFrame, counts: Ints, values: Floats) -> Floats:
         """The forecasts after so many rows of `returns`, for holdings that do not change."""
@@ -125,7 +152,7 @@ class Forecaster:
         count, history = scenario_count(self.quantile), held.history
         first = max(0, rows[0] - count)
         past, dates = series[first : rows[-1]], history.dates[first : rows[-1] + 1]
-        largest = held.price[np.argsort(-np.abs(values[0]), kind="stable")[:_OWN_FORECASTS]]
+        largest = set(held.price[np.abs(values[0]) > _OWN_SHARE * np.abs(values[0]).sum()])
         is_whole = ~np.isnan(history.returns[first : rows[0]]).any(axis=0)
         volatility = np.empty((len(dates), past.shape[1]))
         for column, name in enumerate(history.names):

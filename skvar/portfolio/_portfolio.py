@@ -13,17 +13,22 @@ from skvar.core._checks import check_choice, check_count, check_number, check_ta
 from skvar.core._exceptions import warn_of_data
 from skvar.core._typing import Floats
 from skvar.data.table._words import normalise
-from skvar.measures._sample import risk_pair, sample_tail
+from skvar.measures._sample import risk_pair
 from skvar.portfolio._basel import StressedPeriod, stressed_es
 from skvar.portfolio._forecast import Forecaster, walk
 from skvar.portfolio._history import warn_of_dates, warn_of_hidden_correlation
 from skvar.portfolio._holdings import CASH, check_holdings
 from skvar.portfolio._positions import Ledger, dated_numbers, price_columns
-from skvar.portfolio._scenarios import at_todays_volatility, scenario_count, tail_weights
+from skvar.portfolio._scenarios import (
+    at_todays_volatility,
+    scenario_count,
+    smoothed_var,
+    tail_weights,
+)
 from skvar.portfolio._stress import held_pnl, shocked_pnl, worst_starts
 
 _MEASURES = ("VaR", "ES")
-# So many of the riskiest positions get new forecasts for their stand-alone and incremental VaR.
+# With up to so many positions, each stand-alone and incremental VaR is a forecast of its own.
 _REFITTED = 10
 _USUAL_DAYS = 250
 
@@ -101,6 +106,7 @@ class Portfolio:
         self._values = ledger.values(self._held, self._today, np.array([self._entry]))[0]
         self._forecasts: dict[tuple[float, int, bytes], Floats] = {}
         self._forecasters: dict[tuple[float, int], Forecaster] = {}
+        self._filtered: dict[int, Floats] = {}
         self._warn()
 
     def __repr__(self) -> str:
@@ -134,7 +140,7 @@ class Portfolio:
     def returns(self) -> pd.DataFrame:
         """Each position's simple returns in the reporting currency, short histories filled."""
         returns, dates = self._held.returns(self._series), self._held.history.dates[1:]
-        return pd.DataFrame(returns, dates, self._held.names.rename("asset"), copy=False)
+        return pd.DataFrame(returns, dates, self._held.names.rename("asset"), copy=True)
 
     @property
     def notes(self) -> list[str]:
@@ -196,8 +202,8 @@ class Portfolio:
     def diversification(self, *, quantile: float = 0.01, horizon: int = 1) -> pd.DataFrame:
         """Measure each position alone, and the portfolio without it.
 
-        The ten riskiest positions get forecasts of their own. The others' figures come from the
-        filtered scenarios, scaled to the portfolio's VaR.
+        With up to ten risky positions, each figure is a forecast of its own. With more, they come
+        from the filtered scenarios, scaled to the portfolio's VaR.
 
         Parameters
         ----------
@@ -215,21 +221,20 @@ class Portfolio:
         """
         level: dict[str, Any] = {"quantile": quantile, "horizon": horizon}
         var, values = self.risk(**level)["VaR"], self._values
-        parts = self._scenarios(quantile)[1] * values
-        total = parts.sum(axis=1)
-        alone, without = (
-            np.array([-sample_tail(column, quantile)[0] for column in pnl.T])
-            for pnl in (parts, total[:, None] - parts)
-        )
-        whole = -sample_tail(total, quantile)[0]
-        scale = var / whole if whole > 0 else np.sqrt(horizon)
-        table = np.column_stack([scale * alone, scale * (whole - without)])
-        for column in np.argsort(-alone, kind="stable")[:_REFITTED]:
-            own = values * (np.arange(len(values)) == column)
+        if self._held.is_risky.sum() <= _REFITTED:
             # A doubt about one of these fits would be taken for one about the portfolio's.
             with warnings.catch_warnings(action="ignore"):
-                alone_var, other_var = (self._forecast(v, **level)[0] for v in (own, values - own))
-            table[column] = alone_var, var - other_var
+                pairs = [(own, values - own) for own in np.diag(values)]
+                table = np.reshape(
+                    [self._forecast(v, **level)[0] for pair in pairs for v in pair], (-1, 2)
+                )
+        else:
+            parts = self._scenarios(quantile)[1] * values
+            total = parts.sum(axis=1, keepdims=True)
+            table = np.column_stack([smoothed_var(pnl, quantile) for pnl in (parts, total - parts)])
+            whole = smoothed_var(total, quantile)[0]
+            table *= var / whole if whole > 0 else np.sqrt(horizon)
+        table[:, 1] = var - table[:, 1]
         names = self._held.names.rename("asset")
         result = pd.DataFrame(table + 0.0, names, ["standalone_VaR", "incremental_VaR"])
         result.attrs["gain"] = float(table[:, 0].sum() - var)
@@ -425,7 +430,9 @@ class Portfolio:
 
     def _scenarios(self, quantile: float) -> tuple[Floats, Floats]:
         """Each position's filtered returns: in its own currency, and in the reporting one."""
-        series = at_todays_volatility(self._series[-scenario_count(quantile) :]).clip(min=-1)
+        if (count := scenario_count(quantile)) not in self._filtered:
+            self._filtered[count] = at_todays_volatility(self._series[-count:]).clip(min=-1)
+        series = self._filtered[count]
         return self._held.local_returns(series), self._held.returns(series)
 
     def _warn(self) -> None:

@@ -54,9 +54,10 @@ class Positions:
 
 
 def _columns(values: Floats, columns: Ints, otherwise: float) -> Floats:
-    chosen = np.full((*values.shape[:-1], len(columns)), otherwise)
-    chosen[..., columns >= 0] = values[..., columns[columns >= 0]]
-    return chosen
+    if np.array_equal(columns, np.arange(values.shape[-1])):
+        return values
+    filler = np.full((*values.shape[:-1], 1), otherwise)
+    return np.concatenate([values, filler], axis=-1)[..., columns]
 
 
 class Ledger:

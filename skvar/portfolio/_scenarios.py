@@ -5,7 +5,7 @@ import numpy as np
 from skvar.core._jit import as_kernel_array
 from skvar.core._smoothing import ewma, memory_of
 from skvar.core._typing import Floats
-from skvar.measures._sample import sample_tail
+from skvar.measures._sample import sample_tail, tail_rank
 
 DECAY = 0.94
 # Volatility is kept above this share of its long-run level. Otherwise the first move after a run
@@ -47,6 +47,12 @@ def at_todays_volatility(returns: Floats, decay: float = DECAY) -> Floats:
     """Each column rescaled by its own exponentially weighted volatility (Hull and White, 1998)."""
     volatility = np.array([ewma_volatility(column, decay) for column in returns.T])
     return rescaled(returns, volatility.reshape(-1, len(returns) + 1).T)
+
+
+def smoothed_var(pnl: Floats, quantile: float) -> Floats:
+    """Each column's mean loss around its VaR. Differences of single quantiles would be noise."""
+    rank = tail_rank(len(pnl), quantile)
+    return -np.sort(pnl, axis=0)[rank // 2 : min(2 * rank + 10, len(pnl) // 2 + 1)].mean(axis=0)
 
 
 def tail_weights(total: Floats, quantile: float, neighbors: int | None = None) -> Floats:

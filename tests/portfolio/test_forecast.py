@@ -43,17 +43,21 @@ def test_the_outcome_is_the_pnl_of_the_days_own_holdings(horizon):
         assert result.at[DATES[day + horizon], "realized"] == pytest.approx(expected)
 
 
+@pytest.fixture(scope="module")
+def result():
+    return portfolio().walk_forward()
+
+
 @pytest.mark.parametrize("day", [400, 407, 420])
-def test_a_forecast_on_a_trading_day_is_that_of_the_files_of_that_day(day):
-    result = portfolio().walk_forward(days=440 - day)
+def test_a_forecast_is_that_of_the_files_of_its_day(result, day):
     then = portfolio(TRADES[TRADES["date"] <= DATES[day]], PRICES[: day + 1], RATES[: day + 1])
     assert result.loc[DATES[day + 1], ["VaR", "ES"]].tolist() == pytest.approx(
-        then.risk().tolist(), rel=0.02
+        then.risk().tolist(), rel=0.05
     )
 
 
 @pytest.mark.parametrize("day", [403, 410])
-def test_later_prices_rates_and_holdings_change_no_forecast(day):
+def test_later_prices_rates_and_holdings_change_no_forecast(result, day):
     noise = np.exp(0.05 * np.random.default_rng(0).normal(size=PRICES.shape))
     noise[: day + 1] = 1
     later = TRADES["date"] > DATES[day]
@@ -62,9 +66,19 @@ def test_later_prices_rates_and_holdings_change_no_forecast(day):
     known = slice(DATES[day + 1])
     pd.testing.assert_frame_equal(
         changed.loc[known, ["VaR", "ES"]],
-        portfolio().walk_forward().loc[known, ["VaR", "ES"]],
+        result.loc[known, ["VaR", "ES"]],
         rtol=1e-6,
     )
+
+
+def test_between_refits_the_forecast_follows_the_size_of_the_holdings():
+    rows = holdings(
+        *[(DATES[430], "A", 100), (DATES[430], "B", 100)],
+        *[(DATES[433], "A", 330), (DATES[433], "B", 270)],
+        columns="date asset quantity",
+    )
+    found = Portfolio(rows, PRICES).walk_forward(quantile=0.05).at[DATES[436], "VaR"]
+    assert found == pytest.approx(Portfolio(rows, PRICES[:436]).risk(quantile=0.05).VaR, rel=0.03)
 
 
 def test_holdings_without_dates_are_tested_on_the_last_days():

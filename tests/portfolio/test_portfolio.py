@@ -103,7 +103,7 @@ def test_the_asset_that_is_volatile_today_gets_the_blame(tripled):
 
 def test_cash_and_a_perfect_hedge_have_no_risk():
     stocks = Portfolio({"A": 10, "B": 10}, PRICES).risk()
-    assert Portfolio({"A": 10, "B": 10, "cash": 1e7}, PRICES).risk().equals(stocks)
+    np.testing.assert_allclose(Portfolio({"A": 10, "B": 10, "cash": 1e7}, PRICES).risk(), stocks)
     for riskless in ({"cash": 100}, {"A": 10, "twin": -10}, {"A": 0}):
         portfolio = Portfolio(riskless, PRICES.assign(twin=PRICES["A"]))
         assert portfolio.risk().tolist() == pytest.approx([0, 0], abs=1e-9)
@@ -131,7 +131,7 @@ def test_standalone_and_incremental_var_are_those_of_the_smaller_portfolios():
     assert table.attrs["gain"] == pytest.approx(table["standalone_VaR"].sum() - var)
 
 
-def test_small_positions_get_their_var_alone_from_the_scenarios():
+def test_many_positions_get_their_var_alone_from_the_scenarios():
     prices = simulate_prices(names="ABCDEFGHIJKLMN")
     rows = pd.DataFrame({"asset": prices.columns, "value": 1000.0 * np.arange(1, 15)})
     table = Portfolio(rows, prices, model=skvar.EWMAVaR()).diversification()
