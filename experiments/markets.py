@@ -43,7 +43,8 @@ def markets(*, set_aside: bool) -> dict[str, pd.DataFrame]:
     """
     chosen = {}
     for kind in KINDS:
-        table = pd.read_parquet(data_path(f"markets/{kind}.parquet")).set_index("date")
+        table = pd.read_parquet(data_path(f"markets/{kind}.parquet"))
+        table.index = pd.to_datetime(table.pop("date"))
         bars = {
             name: part.drop(columns="name").astype(float) for name, part in table.groupby("name")
         }

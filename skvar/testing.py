@@ -21,6 +21,7 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from skvar.core._base import ReturnsEstimator, RiskEstimator, pinball
 from skvar.core._checks import check_number, check_tail
 from skvar.core._exceptions import DataWarning, HistoryWarning, SmallSampleWarning, TargetWarning
+from skvar.core._frames import made_up_dates
 from skvar.core._levels import min_sample_size
 from skvar.core._reach import configured, parts, predict_risk, quantile_of, reads_exog
 from skvar.data._features import LagFeatures
@@ -209,10 +210,13 @@ def _check_memory(s: _Subject) -> None:
     values = s.X.to_numpy()
     arrays = values[: s.split], s.train[1].to_numpy()
     unnamed = make_xy(values[: s.split + s.horizon, 0], horizon=s.horizon)
+    # A model may read the calendar, so compare with dates that tell only the order of the rows.
+    X, y = (data.set_axis(made_up_dates(len(data))) for data in (s.X, s.y))
+    ordered = predict_risk(s.model().fit(X[: s.split], y[: s.split]), X[s.split :])
     for data in (arrays, unnamed):
         undated = s.model().fit(*data)
         for X in (values[s.split :], values[:, 0]):
-            _require_same(predict_risk(undated, X)[-_TEST_ROWS:], s.risk, "Without dates", 1e-9)
+            _require_same(predict_risk(undated, X)[-_TEST_ROWS:], ordered, "Without dates", 1e-9)
 
 
 def _check_placing(s: _Subject) -> None:

@@ -21,14 +21,17 @@ from skvar.models._pooled import PooledVaR
 from skvar.models._regressor import as_risk_model
 from skvar.models._wrappers import held_out_quantiles, member_for, member_tail
 
-_DEFAULT_WEIGHTS = (0.6, 0.2, 0.2)
+# The weights of PooledVaR and GARCHVaR: on the task that the network learned, and on others.
+_IF_FAMILIAR, _OTHERWISE = (0.85, 0.15), (0.6, 0.4)
 
 
 class EnsembleVaR(RiskEstimator):
     """Combine the VaR and ES of several models. With no arguments, the recommended model.
 
-    The default gives 60% to `PooledVaR`, and 20% each to `GARCHVaR` and to a `CAViaR` fitted at
-    5%. The first brings what markets have in common, the others what is special to this one.
+    The default gives 85% to `PooledVaR`, which knows what markets have in common, and 15% to
+    `GARCHVaR`, which learns from this series alone. Beyond one day, and on data that are not
+    ordinary daily returns with dates, `GARCHVaR` gets 40%. With three `weights`, or with
+    "trimmed", a `CAViaR` fitted at 5% is the third member.
 
     Parameters
     ----------
@@ -125,6 +128,8 @@ class EnsembleVaR(RiskEstimator):
                     templates, previous or [None] * len(templates), strict=True
                 )
             ]
+            if self.estimators is None and self.weights is None and self.combine != "trimmed":
+                weights *= _IF_FAMILIAR if self.estimators_[0]._reads_dates else _OTHERWISE
             if self.combine == "learned":
                 weights *= self._learned_factors(
                     [configured(t, **settings) for t in templates], rows, target
@@ -179,7 +184,10 @@ class EnsembleVaR(RiskEstimator):
 
     def _templates(self) -> list[Any]:
         if self.estimators is None:
-            return [PooledVaR(), GARCHVaR(), CAViaR(positive=True, anchor=0.05)]
+            members = [PooledVaR(), GARCHVaR(), CAViaR(positive=True, anchor=0.05)]
+            return (
+                members if self.combine == "trimmed" or np.size(self.weights) == 3 else members[:2]
+            )
         templates = [item[1] if isinstance(item, tuple) else item for item in self.estimators]
         templates = list(map(as_risk_model, templates))
         needed = 3 if self.combine == "trimmed" else 1
@@ -192,8 +200,7 @@ class EnsembleVaR(RiskEstimator):
 
     def _given_weights(self, count: int) -> Floats:
         if self.weights is None:
-            usual = self.estimators is None and self.combine != "trimmed"
-            return np.array(_DEFAULT_WEIGHTS) if usual else np.ones(count)
+            return np.ones(count)
         if self.combine == "trimmed":
             raise ValueError("combine='trimmed' takes no weights.")
         weights = check_sample(self.weights, "weights").copy()

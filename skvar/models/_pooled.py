@@ -1,91 +1,187 @@
-"""A model whose dynamics were estimated once, on many markets together."""
+"""A small neural network that was trained on many markets together."""
 
-import math
+from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
+from skvar.core._bars import bar_positions
 from skvar.core._base import ReturnsEstimator
+from skvar.core._distribution import QuantileFunction, stretched, tail_of
+from skvar.core._frames import are_made_up
 from skvar.core._rows import Rows
-from skvar.core._typing import Floats
-from skvar.measures._distributions import student_tail
-from skvar.measures._sample import sample_tail
-from skvar.solvers import _pooled
+from skvar.core._typing import Dates, Floats
+from skvar.models._horizon import HorizonRule, one_period_problem, plain_drift
+from skvar.models._zeros import moving_share, with_zeros
+from skvar.solvers._pooled import pooled_scale
+from skvar.solvers._pooled_inputs import network_inputs
+from skvar.solvers._pooled_network import (
+    LEVELS,
+    OUTWARDS,
+    STEPS,
+    interpolate,
+    network_quantiles,
+    own_shifts,
+    shifted,
+    tail_weights,
+    vintage_for,
+)
 
-# A series' own tail and the pooled one count equally at this many independent rows.
-_EQUAL_ROWS = 3000
-# The first rows are left out of the fit, because their running averages are still noisy.
+# A series' own record is at most this many of its latest rows.
+_RECORD = 2500
+# The first rows are left out of the record, because their running means are still noisy.
 _WARM_UP = 20
+# The network follows a drift up to this many standard deviations. A larger one is taken out first.
+_SMALL_DRIFT = 0.1
 
 
 class PooledVaR(ReturnsEstimator):
-    """VaR from a measure of volatility whose coefficients were fitted once, on eighteen markets.
+    """VaR and ES from a small neural network that was trained on about 300 markets.
 
-    One series has too few extreme days to estimate many coefficients, so they are shared between
-    markets, as Bollerslev et al. (2018) do for volatility. The measure combines long and short
-    averages of the size of returns, recent trends, and running estimates of the series' leverage
-    effect and tail weight. It is made for daily returns.
+    One series has too few extreme days to estimate many weights, so they are shared between
+    markets, as Bollerslev et al. (2018) do for volatility. The network reads the returns, and
+    also the bars, volume and dates if `X` has them. It gives the whole distribution of the next
+    return. `fit` only corrects that distribution by the series' own record.
 
-    VaR and ES are multiples of this measure, and only the multiples are fitted here. They start at
-    the pooled values and move towards the series' own as the sample grows. The VaR's multiple
-    always stays within two standard errors of the series' own.
+    The weights come in vintages, two years apart. A fit takes the latest one that saw only days
+    before the end of its training rows, so no backtest uses weights that saw its days. Before the
+    year 2000, and without dates, it takes weights that saw only simulated markets.
 
     Parameters
     ----------
     quantile : float, default=0.01
         The tail probability: 0.01 for 99% VaR.
     horizon : int, default=1
-        Periods ahead: the pooled multiple grows by the square root of time, and the series' own is
-        learned directly from `y`.
+        Periods ahead. The forecast for one period is scaled by simulated GJR-GARCH paths.
 
     Attributes
     ----------
+    vintage_ : str or None
+        The weights saw only days before this date. None if they saw no real day.
     weights_ : ndarray
-        The pooled coefficients, kept so that a stored model does not change with the library.
+        The network's weights, kept so that a stored model does not change with the library.
     multiples_ : ndarray
-        The quantile and the tail mean, as multiples of the measure of volatility.
+        One period's usual quantile and tail mean, as multiples of the recent size of returns.
 
     References
     ----------
     .. [1] Bollerslev, T., Hood, B., Huss, J. and Pedersen, L. H. (2018). Risk everywhere: modeling
            and managing volatility. Review of Financial Studies, 31(7), 2729-2773.
+    .. [2] Taylor, J. W. (2000). A quantile regression neural network approach to estimating the
+           conditional density of multiperiod returns. Journal of Forecasting, 19(4), 299-311.
 
     Examples
     --------
     >>> import skvar
-    >>> returns = skvar.to_returns(skvar.data.load_sp500())
-    >>> round(float(skvar.forecast(PooledVaR(), returns).VaR), 2)
-    0.04
+    >>> X, y = skvar.make_xy(skvar.to_returns(skvar.data.load_sp500()))
+    >>> PooledVaR().fit(X[:"2008-06"], y[:"2008-06"]).vintage_
+    '2008-01-01'
     """
+
+    # A model that release 0.1.0 stored has none of these, and no network.
+    _shifts: Floats | None = None
+    _rule: HorizonRule | None = None
+    _bars: Sequence[int] = ()
+    # While it is walked forward: the settings of the last fit, and its record of forecasts.
+    _last_fit: tuple[tuple[object, ...], Floats] | None = None
 
     def __init__(self, *, quantile: float = 0.01, horizon: int = 1) -> None:
         self.quantile = quantile
         self.horizon = horizon
 
+    def _columns_remembered(self) -> int | None:
+        return None if self._bars else 1
+
     def _fit(self, rows: Rows, y: Floats) -> None:
-        self.weights_ = _pooled.WEIGHTS.copy()
-        scale = _pooled.pooled_scale(rows.returns, self.weights_)
-        usable = np.flatnonzero(scale > 0)
-        usable = usable[min(_WARM_UP, len(usable) // 4) :]
-        shape = np.array(student_tail(self.quantile, _pooled.SHOCK_DOF))
-        pooled = shape * _pooled.SHOCK_SPREAD * math.sqrt(self.horizon)
-        self.multiples_ = blend_tails(
-            pooled, y[usable] / scale[usable], self.quantile, self.horizon
-        )
+        returns = self._training_returns(rows, y)
+        self._rule, y = one_period_problem(returns, y, self.quantile, self.horizon)
+        dates = None if rows.dates is None or are_made_up(rows.dates) else rows.dates
+        self.vintage_, self.weights_ = vintage_for(None if dates is None else dates[-1])
+        self._bars, self._moving = bar_positions(rows.columns), moving_share(returns)
+        moves = returns if self._moving == 1 else returns[returns != 0]
+        drift = plain_drift(moves)
+        self._drift = drift if abs(drift) > _SMALL_DRIFT * moves.std() else 0.0
+        is_usual = self._moving == 1 and self._drift == 0 and _are_daily(dates)
+        self._is_familiar = is_usual and self.vintage_ is not None
+        # The calendar tells of the next day alone, so it must not be scaled to a longer horizon.
+        self._reads_dates = self._is_familiar and self.horizon == 1
+
+        forecasts = self._record(rows)
+        outcomes, scale = y[-len(forecasts) :], forecasts[:, -1]
+        usable = np.flatnonzero((scale > 0) & ((outcomes != 0) | (self._moving == 1)))
+        usable = usable[usable >= _WARM_UP - (len(rows) - len(forecasts))]
+        quantiles = forecasts[usable, :-1]
+        shocks = (outcomes[usable] - self._drift) / scale[usable]
+        self._shifts = own_shifts(quantiles, shocks, self._is_familiar)
+        usual = shifted(forecasts[:, :-1].mean(axis=0, keepdims=True), self._shifts)[0]
+        self.multiples_ = tail_weights(self.quantile) @ usual
+
+    def _record(self, rows: Rows) -> Floats:
+        """The network's forecasts of the latest rows. A warm refit computes only the new ones."""
+        settings = (self.vintage_, self._drift, self._moving == 1, self._reads_dates)
+        count, known = min(len(rows), _RECORD), np.empty((0, len(LEVELS) + 1))
+        if self._last_fit is not None and self._last_fit[0] == settings and self._extends(rows):
+            count, known = min(len(rows) - len(self.history_), count), self._last_fit[1]
+        self._last_fit = None
+        record = np.vstack([known, self._network(rows.values, rows.dates, count)])[-_RECORD:]
+        if self._keeps_members:
+            self._last_fit = settings, record
+        return record
+
+    def _extends(self, rows: Rows) -> bool:
+        """Whether `rows` are those of the last fit, and more."""
+        count, width = self.history_.shape
+        return len(rows) > count and np.array_equal(rows.values[:count, :width], self.history_)
+
+    def _network(self, values: Floats, dates: Dates | None, count: int) -> Floats:
+        """The last `count` rows' quantiles in units of their scale, and then that scale."""
+        places = np.arange(len(values) - count, len(values))
+        if self._moving < 1:
+            # The network reads the moves alone, so a row without one keeps the last forecast.
+            moved = values[:, 0] != 0
+            values, places = np.vstack([0 * values[:1], values[moved]]), np.cumsum(moved)[places]
+        days = None
+        if self._reads_dates and dates is not None:
+            days = dates.astype("M8[D]").astype(np.int64)
+        bars = values[:, self._bars] if self._bars else None
+        inputs, scale = network_inputs(values[:, 0] - self._drift, bars, days, int(places[0]))
+        return np.column_stack([network_quantiles(self.weights_, inputs), scale])[
+            places - places[0]
+        ]
+
+    def _quantiles(self, rows: Rows) -> Floats:
+        """Each row's quantiles at `LEVELS` for the next return, or the next move if many are 0."""
+        assert self._shifts is not None
+        dates = self._recall_dates(rows) if self._reads_dates else None
+        forecasts = self._network(self._recall(rows), dates, len(rows))
+        return self._drift + shifted(forecasts[:, :-1], self._shifts) * forecasts[:, -1:]
 
     def _predict_tail(self, rows: Rows) -> tuple[Floats, Floats]:
-        scale = _pooled.pooled_scale(self._returns(rows, 250), self.weights_)[-len(rows) :]
-        return scale * self.multiples_[0], scale * self.multiples_[1]
+        if self._shifts is None:
+            scale = pooled_scale(self._returns(rows), self.weights_)[-len(rows) :]
+            return scale * self.multiples_[0], scale * self.multiples_[1]
+        tail = self._one_period_tail(self._quantiles(rows))
+        return tail if self._rule is None else self._rule.tail(*tail)
+
+    def _one_period_tail(self, quantiles: Floats) -> tuple[Floats, Floats]:
+        if self._moving < 1:
+            return tail_of(with_zeros(partial(interpolate, quantiles), self._moving), self.quantile)
+        bound, mean = tail_weights(self.quantile) @ quantiles.T
+        return bound, mean
+
+    def _quantile_function(self, rows: Rows) -> QuantileFunction:
+        if self._shifts is None:
+            bound, mean = self._predict_tail(rows)
+            shape = np.outer(np.abs(bound), STEPS @ OUTWARDS)
+            return stretched(partial(interpolate, shape), self.quantile, bound, mean)
+        quantiles = self._quantiles(rows)
+        if self._rule is not None:
+            return self._rule.quantile_function(*self._one_period_tail(quantiles))
+        return with_zeros(partial(interpolate, quantiles), self._moving)
 
 
-def blend_tails(pooled: Floats, shocks: Floats, quantile: float, horizon: int) -> Floats:
-    """Move a pooled quantile and tail mean towards those of a sample."""
-    if len(shocks) == 0:
-        return pooled
-    own, count = np.array(sample_tail(shocks, quantile)), len(shocks) / horizon
-    share = count / (count + _EQUAL_ROWS)
-    # Move at least far enough to come within two standard errors of the sample's quantile.
-    error = 2 * math.sqrt(quantile * (1 - quantile) / count)
-    level = quantile + math.copysign(error, pooled[0] - own[0])
-    if 0 < level < 1 and pooled[0] != own[0]:
-        share = max(share, (sample_tail(shocks, level)[0] - pooled[0]) / (own[0] - pooled[0]))
-    return pooled + share * (own - pooled)
+def _are_daily(dates: Dates | None) -> bool:
+    """Whether the latest rows are mostly a day apart."""
+    if dates is None or len(dates) < 2:
+        return False
+    return bool(20 <= np.median(np.diff(dates[-100:]) / np.timedelta64(1, "h")) <= 60)

@@ -1,21 +1,16 @@
-"""A measure of tomorrow's downside that has the same coefficients in every market."""
+"""The measure of volatility of release 0.1.0's PooledVaR, which models stored then still use."""
 
 import numpy as np
 
 from skvar.core._smoothing import ewma
 from skvar.core._typing import Floats
 
-# Fitted by `python -m experiments.training.pooled_fit`; the order is that of `terms`.
-WEIGHTS = np.array([0.567, 0.563, 0.529, -0.287, 0.692, 2.46, 22.8, 12.3])
-# The Student t whose lower quantiles best match those of return / scale.
-SHOCK_DOF, SHOCK_SPREAD = 5.54, 0.473
-
 
 def _yesterday(values: Floats) -> Floats:
     return np.append(0.0, values[:-1])
 
 
-def terms(returns: Floats) -> tuple[Floats, Floats]:
+def _terms(returns: Floats) -> tuple[Floats, Floats]:
     """The terms of the scale, of shape (n_terms, n_rows), and the mean size of recent returns."""
     moves = np.abs(returns)
     ever, recent = ewma(moves, 1.0), ewma(moves, 0.94)
@@ -42,7 +37,7 @@ def terms(returns: Floats) -> tuple[Floats, Floats]:
     return np.array(lines), size
 
 
-def pooled_scale(returns: Floats, weights: Floats = WEIGHTS) -> Floats:
+def pooled_scale(returns: Floats, weights: Floats) -> Floats:
     """Roughly the 98% VaR after each return. The floor matters only far from any market seen."""
-    lines, size = terms(returns)
+    lines, size = _terms(returns)
     return np.maximum(weights @ lines, size)

@@ -4,8 +4,7 @@ from numpy.testing import assert_allclose
 from sklearn.pipeline import make_pipeline
 
 import skvar
-from experiments.studies import panel as panel_study
-from experiments.support import panel
+from experiments.studies import accuracy
 
 MEMBERS = [
     skvar.EWMAVaR(),
@@ -45,17 +44,34 @@ def test_bad_ensembles(returns, options, cause):
         skvar.forecast(skvar.EnsembleVaR(**options), returns)
 
 
+def test_the_default_trusts_garch_more_away_from_one_day_of_dated_returns():
+    returns = skvar.to_returns(skvar.data.load_sp500())[-600:]
+
+    def weights(returns, horizon=1, **options):
+        model = skvar.EnsembleVaR(horizon=horizon, **options)
+        return list(model.fit(*skvar.make_xy(returns, horizon=horizon)).weights_)
+
+    assert weights(returns) == [0.85, 0.15]
+    assert (
+        weights(returns, 2) == weights(returns.to_numpy()) == weights(returns + 1e-2) == [0.6, 0.4]
+    )
+    # Release 0.1.0 had three members, and programs may give a weight for each.
+    assert weights(returns, weights=[2, 1, 1]) == [0.5, 0.25, 0.25]
+
+
 @pytest.mark.slow
 @pytest.mark.usefixtures("data_dir")
-def test_the_default_beats_archs_garch_on_the_panel():
-    series = {name: returns.iloc[-5000:] for name, returns in panel().items()}
-    records = list(panel_study.of_model(panel_study.BASELINE, None, series))
-    records += panel_study.of_model("default", skvar.EnsembleVaR(), series)
-    ours, theirs = (panel_study.summary(records).loc[k] for k in ("default", panel_study.BASELINE))
-    for level in ("1.0%", "2.5%"):
-        assert ours[f"{level} ratio"] <= 0.985
-        assert ours[f"{level} FZ0"] < theirs[f"{level} FZ0"]
-        assert ours[f"{level} Kupiec"] <= theirs[f"{level} Kupiec"]
+@pytest.mark.parametrize(("closes_only", "most"), [(False, 0.96), (True, 0.98)])
+def test_the_default_beats_garch_on_markets_that_it_never_saw(closes_only, most):
+    records = []
+    for case in accuracy.daily_cases(2, 1, closes_only):
+        baseline = accuracy.scores(skvar.GARCHVaR(), case._replace(bars=None), 0.01)
+        records += [{"model": accuracy.BASELINE, **baseline}]
+        records += [{"model": "default", **accuracy.scores(skvar.EnsembleVaR(), case, 0.01)}]
+    table = accuracy.summary(records).loc[0.01]
+    assert table.loc["default", "all"] <= most
+    assert table.loc["default", "FZ0"] < table.loc[accuracy.BASELINE, "FZ0"]
+    assert table.loc["default", "exceptions / expected"] == pytest.approx(1, abs=0.2)
 
 
 def test_named_members_can_be_tuned_and_replaced(returns):
