@@ -37,8 +37,10 @@ def fill_returns(
     if not missing.any():
         return returns
     filled, proxies = np.asfortranarray(np.where(missing, 0.0, returns)), proxies or {}
-    counts, done = (~missing[:known]).sum(axis=0), ~missing.any(axis=0)
-    for column in sorted(np.flatnonzero(~done), key=lambda c: (names[c] in proxies, -counts[c])):
+    counts, done = (~missing[:known]).sum(axis=0), missing.sum(axis=0) == 0
+    for column in sorted(
+        np.flatnonzero(~done).tolist(), key=lambda c: (names[c] in proxies, -counts[c])
+    ):
         name, gaps = names[column], missing[:, column]
         own = np.flatnonzero(~gaps[:known])[-_RECENT:]
         if name in proxies:

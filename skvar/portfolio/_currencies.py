@@ -5,6 +5,8 @@ from collections.abc import Iterable
 
 import pandas as pd
 
+from skvar.data.table._numbers import CURRENCY_CODES
+
 # Prices in London, Johannesburg and Tel Aviv are quoted in hundredths of the currency.
 _HUNDREDTHS = {"GBX": "GBP", "ZAC": "ZAR", "ILA": "ILS"}
 _SYMBOLS = {"GBp": "GBX", "€": "EUR", "£": "GBP", "US$": "USD", "zł": "PLN"}
@@ -29,7 +31,9 @@ def whole_currency(code: str) -> tuple[str, float]:
 def pair_of(name: object) -> tuple[str, str] | None:
     """("EUR", "USD") for a name such as EURUSD or EUR/USD: the price of one euro in dollars."""
     parts = _PAIR.fullmatch(str(name).strip().upper())
-    return parts and (parts[1], parts[2])
+    # A name such as NASDAQ has six letters too.
+    is_pair = parts and {parts[1], parts[2]} & {*CURRENCY_CODES.split("|")}
+    return (parts[1], parts[2]) if parts and is_pair else None
 
 
 def pair_names(names: Iterable[object]) -> list[str]:

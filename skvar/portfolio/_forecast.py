@@ -30,8 +30,9 @@ from skvar.portfolio._scenarios import DECAY, ewma_volatility, rescaled, scenari
 
 # The model reads ten years of rows, or more if the level needs them.
 _MODEL_ROWS = 2500
-# The weight of the scenarios in a one-day forecast. The model has the rest.
-_SCENARIO_WEIGHT = 0.5
+# The weight of the scenarios in a one-day forecast. The model has the rest. At one half the loss
+# is as low, but there are too few exceptions.
+_SCENARIO_WEIGHT = 0.4
 # A position with this share of the gross value has a forecast of its own. A smaller one matters
 # too little to be worth the time, and has an average of squares.
 _OWN_SHARE = 0.025
@@ -49,7 +50,7 @@ class Forecaster:
     """Forecasts for dates in ascending order. It keeps its fits from one call to the next.
 
     A model reads the past returns of the day's own holdings. With no model given it is the
-    default, and a one-day forecast is the mean of that and of filtered scenarios.
+    default, and a one-day forecast is a weighted mean of that and of filtered scenarios.
     """
 
     def __init__(
@@ -153,7 +154,7 @@ class Forecaster:
         first = max(0, rows[0] - count)
         past, dates = series[first : rows[-1]], history.dates[first : rows[-1] + 1]
         largest = set(held.price[np.abs(values[0]) > _OWN_SHARE * np.abs(values[0]).sum()])
-        is_whole = ~np.isnan(history.returns[first : rows[0]]).any(axis=0)
+        is_whole = np.isnan(history.returns[first : rows[0]]).sum(axis=0) == 0
         volatility = np.empty((len(dates), past.shape[1]))
         for column, name in enumerate(history.names):
             if column in largest and is_whole[column] and rows[0] >= _YEAR:

@@ -103,7 +103,7 @@ def align(
 
 def _rows_since(present: Bools) -> Ints:
     """How many rows ago each series last had a price, as if it had one just before the first."""
-    row = np.arange(len(present), dtype=np.int32)[:, None]
+    row = np.arange(len(present))[:, None]
     return row - np.maximum.accumulate(np.where(present, row, -1), axis=0)
 
 

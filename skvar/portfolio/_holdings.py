@@ -29,7 +29,7 @@ _HEADINGS = {
     no_of_shares shares_held contracts quantité stück stückzahl anzahl menge bestand cantidad
     quantità aantal ilość liczba""",
     "value": """value market_value current_value mkt_val mkt_value mkt_val_market_value
-    position_value total_value local_value exposure amount wert kurswert marktwert valeur
+    position_value total_value local_value exposure wert kurswert marktwert valeur
     valorisation valor controvalore waarde wartość""",
     "currency": """currency ccy curr cur currency_code currency_primary local_currency währung
     devise divisa moneda valuta waluta""",

@@ -157,7 +157,11 @@ class Ledger:
         lots = self.lots[self.dates.get_indexer(self.lots["date"]) == entry]
         lots = lots[lots["quantity"].notna() & lots["value"].notna() & (lots["asset"] != CASH)]
         lots = lots.assign(found=lots["quantity"] * self.quoted(lots))
-        apart = lots[~(lots["value"] / lots["found"]).between(0.5, 2)]
+        # A broker may give the value in whole units, or in the reporting currency.
+        terms, ratio = self.terms.loc[lots["position"]], lots["value"] / lots["found"]
+        whole = ratio / terms["unit"].to_numpy()
+        reported = whole / self.rates.ffill().iloc[-1].reindex(terms["rate"]).to_numpy()
+        apart = lots[~(ratio.between(0.5, 2) | whole.between(0.5, 2) | reported.between(0.5, 2))]
         if len(apart):
             asset, value, found = apart[["asset", "value", "found"]].iloc[0]
             warn_of_data(

@@ -26,7 +26,8 @@ def held_pnl(returns: pd.DataFrame, values: Floats, length: int) -> pd.Series:
 
 def worst_starts(pnl: Floats, length: int, count: int) -> list[int]:
     """The first rows of the `count` periods with the greatest losses that do not overlap."""
-    left, starts = pnl.copy(), []
+    left = pnl.copy()
+    starts: list[int] = []
     while len(starts) < count and left.min() < 0:
         starts.append(start := int(left.argmin()))
         left[max(0, start - length + 1) : start + length] = 0

@@ -10,6 +10,7 @@ import skvar
 from skvar import HistoricalVaR
 from skvar.exceptions import DataWarning
 from skvar.portfolio import Portfolio
+from tests.bars import simulate_bars
 from tests.portfolio.markets import holdings, prices_of, simulate_prices, simulate_rates
 
 pytestmark = pytest.mark.filterwarnings(
@@ -149,6 +150,14 @@ def test_a_trade_equals_the_edited_holdings_and_keeps_the_value(mixed):
     assert (after.positions.at["A", "quantity"], mixed.positions.at["A", "quantity"]) == (150, 120)
     with pytest.raises(ValueError, match="no prices for 'Z'"):
         Portfolio({"A": 1}, PRICES).trade({"Z": 1})
+
+
+def test_bars_reach_the_forecast():
+    bars = simulate_bars(600)
+    prices = bars[["close"]].set_axis(["A"], axis=1)
+    plain, helped = (Portfolio({"A": 1}, prices, bars=b).risk().VaR for b in (None, {"A": bars}))
+    assert helped != plain
+    assert helped == pytest.approx(plain, rel=0.3)
 
 
 def test_shocks_by_asset_group_and_currency(mixed):
