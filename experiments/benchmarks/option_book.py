@@ -1,7 +1,7 @@
 """Revaluing option books: the sample against a loop over QuantLib, and large books.
 
-Every time is whole: GPR's includes its training. With --quick the sizes are a tenth, and times are
-CPU times, which suits a busy machine.
+Every time is whole: GPR's includes its training. --quick cuts the large sizes to a tenth.
+--cpu measures CPU time, which suits a busy machine but hides the gain from threads.
 """
 
 import argparse
@@ -16,6 +16,7 @@ from functools import partial
 from pathlib import Path
 
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from experiments.benchmarks.harness import Result, show
 from experiments.quantlib_book import QuantLibBook
@@ -114,13 +115,16 @@ def large_jobs(clock: str, shrink: int) -> Iterator[Result]:
     yield Result(job.format("book_risk without full revaluation", *sizes), seconds, note=note)
 
 
-def measure(quick: bool = False) -> Iterator[Result]:
-    settings = ("process_time", 10) if quick else ("perf_counter", 1)
-    yield from sample_jobs(*settings)
+def measure(quick: bool = False, cpu: bool = False) -> Iterator[Result]:
+    settings = "process_time" if cpu else "perf_counter", 10 if quick else 1
+    # Idle threads of the linear algebra library spin, and would count as QuantLib's CPU time.
+    with threadpool_limits(1 if cpu else None):
+        yield from sample_jobs(*settings)
     yield from large_jobs(*settings)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true")
-    show(measure(parser.parse_args().quick))
+    parser.add_argument("--cpu", action="store_true")
+    show(measure(**vars(parser.parse_args())))

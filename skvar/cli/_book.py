@@ -218,16 +218,9 @@ def _with_options(book: "Book") -> list[str]:
 
 
 def _history(args: argparse.Namespace, market: "Market") -> "pd.DataFrame":
-    from skvar.data import read_prices
     from skvar.derivatives import read_history
 
-    options = reading_options(args)
-    prices = read_history(args.history, market, options=options)
-    if args.vix:
-        index = read_prices(args.vix, options=options)
-        if index.shape[1] > 1:
-            raise ValueError(f"--vix takes one series; {args.vix} has {', '.join(index)}.")
-        prices = prices.join(index.set_axis(["volatility"], axis=1), how="inner")
+    prices = read_history(args.history, market, vix=args.vix, options=reading_options(args))
     if args.no_paths:
         prices = prices.loc[:, ~prices.columns.str.lower().str.endswith((":low", ":high"))]
     columns = ", ".join(prices.columns[:12]) + ", ..." * (prices.shape[1] > 12)

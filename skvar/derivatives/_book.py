@@ -16,7 +16,9 @@ from skvar.core._stored import Stored
 from skvar.core._typing import Floats
 from skvar.derivatives._black_scholes import State
 from skvar.derivatives._calendar import is_date, years_until
-from skvar.derivatives._market import Exchange, Market
+from skvar.derivatives._currencies import Exchange, currencies_of, exchange_rates
+from skvar.derivatives._dividends import Dividends
+from skvar.derivatives._market import Market
 from skvar.derivatives._position import GREEKS, Position, revalue
 from skvar.derivatives._validation import MAX_VOLATILITY, Cells
 
@@ -333,10 +335,16 @@ class Book(Stored):
             positions[name] = marked(positions[name], marks, today[name], chain)
             if market._sticky == "moneyness":
                 positions[name] = with_smiles(positions[name], name, chain)
-        return Holdings(positions, self._exchange(market), market)
+        rows = zip(
+            marks.labels, self._underlying.tolist(), self._detail("currency").tolist(), strict=True
+        )
+        currencies = currencies_of(rows, market._currencies)
+        return Holdings(
+            positions, exchange_rates(currencies, market._currency, list(today)), market
+        )
 
     def _position(
-        self, row: int, years: float, today: State | None, dividends: Sequence[tuple[float, float]]
+        self, row: int, years: float, today: State | None, dividends: Dividends
     ) -> Position:
         kind = str(self._type[row])
         spot, volatility = (float(today.spot[0]), today.volatility) if today else (1.0, 1.0)
@@ -375,44 +383,6 @@ class Book(Stored):
                 f"is before the market's date, {as_of}."
             )
         return years
-
-    def _exchange(self, market: Market) -> Exchange:
-        """For each underlying, the exchange rate into the book's currency; None if it is in it."""
-        home, currencies = market._currency, dict.fromkeys(self.underlyings, "")
-        currencies |= {name: market._currencies.get(name, "") for name in currencies}
-        rows = zip(
-            self._labels, self._underlying.tolist(), self._detail("currency").tolist(), strict=True
-        )
-        for label, name, code in rows:
-            if code and currencies[name] not in ("", code):
-                raise ValueError(
-                    f"{label}: its currency is {code}, but {name} is in {currencies[name]}. "
-                    "All positions on an underlying must be in the currency of its spot."
-                )
-            currencies[name] = currencies[name] or code
-        # Cash may be named by its currency alone. Where no other currency shows, it is the book's.
-        unquoted = (
-            name for name in currencies if name not in market._names and not currencies[name]
-        )
-        named = {name: name for name in unquoted if re.fullmatch("[A-Z]{3}", name)}
-        has_rate = any(code in name for code in named for name in market._names)
-        if home or has_rate or len(named) > 1 or any(currencies.values()):
-            currencies |= named
-        if not home and len(used := set(currencies.values())) > 1:
-            held = " and ".join(sorted(code or "rows without a currency" for code in used))
-            raise ValueError(
-                f"The book holds {held}. "
-                "Say in which currency to value it: currency= of the market (--currency)."
-            )
-        exchange = {}
-        for name, code in currencies.items():
-            is_foreign = bool(home) and code not in ("", home)
-            exchange[name] = market._exchange(code, home) if is_foreign else None
-            if is_foreign and exchange[name] is None:
-                raise ValueError(
-                    f"{name} is in {code}, so the market needs a row {code}{home} or {home}{code}."
-                )
-        return exchange
 
 
 # Implying volatilities is slow, and neither a book nor a market changes once it is made.

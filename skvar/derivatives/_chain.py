@@ -15,7 +15,7 @@ from skvar.derivatives._implied import plain_volatilities
 from skvar.derivatives._validation import Cells
 
 # A market keeps a chain as an array with these columns, sorted by the first two.
-COLUMNS = ("maturity", "strike", "call", "put", "dividend_yield", "volatility")
+_MATURITY, _STRIKE, _CALL, _PUT, _YIELD, _VOLATILITY = range(6)
 # Parity is read at this many strikes nearest the money, where the quotes are tightest.
 _PARITY_STRIKES = 10
 # Spot and the nearest forward should not differ by more than this, apart from carry.
@@ -37,11 +37,11 @@ def fit_chain(
     cells.refuse(years < 0, f"it expired before the market's date, {as_of}, so the chain is older")
     table = np.column_stack([years, strikes, calls, puts, np.full((len(years), 2), np.nan)])
     table = table[np.lexsort([strikes, years])]
-    table = table[(table[:, 0] > 0)]
+    table = table[(table[:, _MATURITY] > 0)]
     forwards, net_spots = np.full((2, len(table)), np.nan)
-    for maturity in np.unique(table[:, 0]):
-        rows = table[:, 0] == maturity
-        forwards[rows] = _forward(*table[rows, 1:4].T, np.exp(today.rate * maturity))
+    for maturity in np.unique(table[:, _MATURITY]):
+        rows = table[:, _MATURITY] == maturity
+        forwards[rows] = _forward(table[rows], np.exp(today.rate * maturity))
         paid = sum(
             cash * np.exp(-today.rate * when) for when, cash in dividends if when <= maturity
         )
@@ -52,8 +52,8 @@ def fit_chain(
         raise ValueError(
             f"The chain of {name} has no strike with both a call and a put after {as_of}."
         )
-    table[:, 4] = today.rate - np.log(forwards / net_spots) / table[:, 0]
-    if abs(table[0, 4] - today.dividend_yield) * table[0, 0] > _MAX_BASIS:
+    table[:, _YIELD] = today.rate - np.log(forwards / net_spots) / table[:, _MATURITY]
+    if abs(table[0, _YIELD] - today.dividend_yield) * table[0, _MATURITY] > _MAX_BASIS:
         warnings.warn(
             f"The chain of {name} gives a forward of {forwards[0]:g}, but the market's spot is "
             f"{today.spot[0]:g}. Check that both are of the same day and underlying.",
@@ -61,16 +61,20 @@ def fit_chain(
             stacklevel=4,
         )
     # An option out of the money is all time value, so its price says most about volatility.
-    yields = today.rate - np.log(forwards / today.spot[0]) / table[:, 0]
-    for sign, column in ((1.0, 2), (-1.0, 3)):
-        rows = ((table[:, 1] >= forwards) == (sign > 0)) & (table[:, column] > 0)
-        terms = np.column_stack([table[rows, 1], table[rows, 0], yields[rows]])
-        table[rows, 5] = plain_volatilities(european, sign, table[rows, column], terms, today)
-    return table[np.isin(table[:, 0], table[~np.isnan(table[:, 5]), 0])]
+    yields = today.rate - np.log(forwards / today.spot[0]) / table[:, _MATURITY]
+    for sign, column in ((1.0, _CALL), (-1.0, _PUT)):
+        rows = ((table[:, _STRIKE] >= forwards) == (sign > 0)) & (table[:, column] > 0)
+        terms = np.column_stack([table[rows, _STRIKE], table[rows, _MATURITY], yields[rows]])
+        table[rows, _VOLATILITY] = plain_volatilities(
+            european, sign, table[rows, column], terms, today
+        )
+    maturities = table[:, _MATURITY]
+    return table[np.isin(maturities, maturities[~np.isnan(table[:, _VOLATILITY])])]
 
 
-def _forward(strikes: Floats, calls: Floats, puts: Floats, growth: float) -> float:
+def _forward(rows: Floats, growth: float) -> float:
     """By put-call parity: forward = strike + (call - put) * growth."""
+    strikes, calls, puts = rows[:, _STRIKE], rows[:, _CALL], rows[:, _PUT]
     gaps = np.where((calls > 0) & (puts > 0), calls - puts, np.nan)
     nearest = np.argsort(np.abs(gaps))[: min(_PARITY_STRIKES, np.isfinite(gaps).sum())]
     return float(np.median(strikes[nearest] + growth * gaps[nearest])) if len(nearest) else np.nan
@@ -80,9 +84,9 @@ class Chain:
     """Look-ups in the array that `fit_chain` gives."""
 
     def __init__(self, table: Floats) -> None:
-        self.maturities, starts = np.unique(table[:, 0], return_index=True)
+        self.maturities, starts = np.unique(table[:, _MATURITY], return_index=True)
         self._expiries = np.split(table, starts[1:])
-        self._yields = table[starts, 4]
+        self._yields = table[starts, _YIELD]
 
     def dividend_yield(self, maturity: float) -> float:
         """The yield that gives the forward. Between expiries the log forward is a straight line."""
@@ -98,14 +102,14 @@ class Chain:
     def price(self, sign: float, strike: float, maturity: float) -> float:
         """The mid of a listed option, or else NaN."""
         rows = self._expiries[self.nearest(maturity)]
-        rows = rows[(rows[:, 1] == strike) & (np.abs(rows[:, 0] - maturity) < 1e-6)]
-        return float(rows[0, 2 if sign > 0 else 3]) if len(rows) else np.nan
+        rows = rows[(rows[:, _STRIKE] == strike) & (np.abs(rows[:, _MATURITY] - maturity) < 1e-6)]
+        return float(rows[0, _CALL if sign > 0 else _PUT]) if len(rows) else np.nan
 
     def smile(self, place: int) -> tuple[Floats, Floats]:
         """The strikes of one expiry that have a volatility, and those volatilities."""
         rows = self._expiries[place]
-        rows = rows[~np.isnan(rows[:, 5])]
-        return rows[:, 1], rows[:, 5]
+        rows = rows[~np.isnan(rows[:, _VOLATILITY])]
+        return rows[:, _STRIKE], rows[:, _VOLATILITY]
 
     def volatility(self, strike: float, maturity: float) -> tuple[float, bool]:
         """A volatility between the quotes, and whether quotes lie around it.

@@ -54,7 +54,7 @@ def plain_volatilities(
         return pricer(State(spot, volatility, today.rate, 0.0, yields), sign, strike, maturity)
 
     slack = _ROUNDING * terms[:, 0]
-    least = _least_price(sign, *terms.T, today, pricer is american)
+    least = _least_price(sign, terms, today, pricer is american)
     target = np.maximum(prices, least + slack)
     # `low` falls until the price there is below the target. `high` is the trial before.
     low, high = np.full((2, len(prices)), np.nan)
@@ -85,10 +85,9 @@ def price_range(option: Position, today: State) -> tuple[float, float]:
     return float(prices.min()), float(prices.max())
 
 
-def _least_price(
-    sign: float, strike: Floats, maturity: Floats, yields: Floats, today: State, is_american: bool
-) -> Floats:
+def _least_price(sign: float, terms: Floats, today: State, is_american: bool) -> Floats:
     """The arbitrage bound: the value of the forward contract, or of exercising now."""
+    strike, maturity, yields = terms.T
     forward = today.spot * np.exp(-yields * maturity) - strike * np.exp(-today.rate * maturity)
     return np.maximum(sign * forward, is_american * sign * (today.spot - strike)).clip(0)
 

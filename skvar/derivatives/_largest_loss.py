@@ -18,7 +18,8 @@ _MAX_KINKS = 200
 def least_value(holdings: Holdings, states: Mapping[str, State]) -> float:
     """The book's lowest value over all spots, paths and exchange rates; -inf if it has none.
 
-    Volatility, rate and elapsed time are tried at both ends of their range in the scenarios.
+    Volatility, rate and elapsed time are tried at both ends of their range in the scenarios, and
+    volatility also in its middle.
     """
     today, held = holdings.states(), holdings.positions
     if any(_falls_without_end(held[name], states[name], today[name].spot[0]) for name in held):
@@ -39,9 +40,11 @@ def least_value(holdings: Holdings, states: Mapping[str, State]) -> float:
 
 
 def _ends(state: State) -> list[State]:
-    """The corners of the scenarios' range in every factor but spot."""
-    ranges = ({float(np.min(x)), float(np.max(x))} for x in state[1:4])
-    return [State(None, *corner, state.dividend_yield) for corner in itertools.product(*ranges)]
+    """The corners of the scenarios' range in every factor but spot, and its middle volatility."""
+    ranges = [{float(np.min(x)), float(np.max(x))} for x in state[1:4]]
+    ranges[0].add((min(ranges[0]) + max(ranges[0])) / 2)
+    corners = itertools.product(*ranges)
+    return [State(None, vol, rate, time, state.dividend_yield) for vol, rate, time in corners]
 
 
 def _worst(positions: Sequence[Position], state: State) -> Floats:

@@ -1,7 +1,6 @@
 """Today's market, and scenarios around it."""
 
 import datetime
-import re
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -14,19 +13,18 @@ from skvar.core._exceptions import DataWarning
 from skvar.core._stored import Stored
 from skvar.core._typing import Floats
 from skvar.derivatives._black_scholes import State
-from skvar.derivatives._calendar import elapsed_years, horizon_years, is_date, iso_day, years_until
-from skvar.derivatives._position import paid_by
+from skvar.derivatives._calendar import elapsed_years, horizon_years, iso_day, years_until
+from skvar.derivatives._currencies import Exchange
+from skvar.derivatives._dividends import coming_dividends, paid_by
+from skvar.derivatives._draws import bridge_extremes, lognormal, square_root
 from skvar.derivatives._scenarios import check_size, parse_factor, scenario_frame
 from skvar.derivatives._validation import MAX_VOLATILITY, Cells, check_correlation
 
 _FIELDS = ("spot", "volatility", "rate", "dividend_yield")
 # A value above these is probably a percentage written without its % sign.
 _SUSPICIOUS = {"volatility": 2.5, "rate": 0.25, "dividend_yield": 0.25}
-# A path is drawn in this many pieces. Within a piece its low and its high are independent.
-_PIECES = 4
-
-# For each underlying of a book in another currency: the exchange rate, and its power (1 or -1).
-Exchange = Mapping[str, tuple[str, float] | None]
+# A history that ends longer ago than this does not show today's volatility.
+_STALE = datetime.timedelta(days=7)
 
 
 class Market(Stored):
@@ -99,7 +97,7 @@ class Market(Stored):
         codes = zip(self._names, cells.currencies().tolist(), strict=True)
         self._currencies = {name: code for name, code in codes if code}
         self._dividends = {
-            name: self._checked_dividends(name, paid)
+            name: coming_dividends(paid, name, self._level(name, "spot"), self._as_of)
             for name, paid in self._by_underlying(dividends, "dividends").items()
         }
         self._chains = {
@@ -114,28 +112,6 @@ class Market(Stored):
         if unknown := [name for name in given if name not in self._names]:
             raise ValueError(f"The {what} name {unknown[0]!r}, which is not in the market.")
         return given
-
-    def _checked_dividends(self, name: str, paid: Any) -> tuple[tuple[float, float], ...]:
-        """The dividends to come, as years and amounts in order of time."""
-        try:
-            pairs = [
-                (when, cash) for when, cash in (paid.items() if hasattr(paid, "items") else paid)
-            ]
-        except (TypeError, ValueError):
-            raise ValueError(
-                f"The dividends of {name} must be a list of pairs (date or years, amount)."
-            ) from None
-        spot, coming = self._level(name, "spot"), []
-        for when, cash in pairs:
-            cash = check_number(cash, f"A dividend of {name}, whose spot is {spot:g},", 0, spot)
-            if not is_date(when):
-                years = check_number(when, f"The time of a dividend of {name}, in years,", 0, 100)
-            elif self._as_of is None:
-                raise ValueError(f"The dividends of {name} have dates, so give as_of (--as-of).")
-            else:
-                years = float(years_until(iso_day(when, "The date of a dividend"), self._as_of))
-            coming += [(years, cash)] if years > 0 and cash > 0 else []
-        return tuple(sorted(coming))
 
     def _fitted_chain(self, name: str, quotes: Any) -> Floats:
         from skvar.derivatives._chain import fit_chain
@@ -242,18 +218,16 @@ class Market(Stored):
         check_number(rate_volatility, "rate_volatility", 0, 0.2)
         factors = 1 + (volatility_of_volatility > 0) + (rate_volatility > 0) + 2 * bool(paths)
         shape = check_size(n, factors * len(self._names)), len(self._names)
-        random, root = np.random.default_rng(random_state), _square_root(self._correlations())
+        random, root = np.random.default_rng(random_state), square_root(self._correlations())
         shocks, stretch = random.standard_normal(shape) @ root, np.ones((1, 1))
         if distribution == "t":
             stretch = np.sqrt((check_number(dof, "dof", 2.01) - 2) / random.chisquare(dof, (n, 1)))
 
-        spots = _lognormal(
-            self._quotes["spot"], self._quotes["volatility"], years, stretch * shocks
-        )
+        spots = lognormal(self._quotes["spot"], self._quotes["volatility"], years, stretch * shocks)
         columns = dict(zip(self._names, spots.T, strict=True))
         if volatility_of_volatility:
             shocks = link * shocks + np.sqrt(1 - link**2) * random.standard_normal(shape) @ root
-            levels = _lognormal(
+            levels = lognormal(
                 self._quotes["volatility"], volatility_of_volatility, years, stretch * shocks
             ).clip(max=MAX_VOLATILITY)
             columns |= {f"{name}:volatility": levels[:, i] for i, name in enumerate(self._names)}
@@ -264,7 +238,7 @@ class Market(Stored):
             today, volatility = self._quotes["spot"][i], self._quotes["volatility"][i]
             variance = volatility**2 * years * stretch[:, 0] ** 2
             extremes = today * np.exp(
-                _bridge_extremes(np.log(spots[:, i] / today), variance, random)
+                bridge_extremes(np.log(spots[:, i] / today), variance, random)
             )
             columns |= {f"{name}:low": extremes[0], f"{name}:high": extremes[1]}
         if age:
@@ -299,7 +273,8 @@ class Market(Stored):
             Divide each move by the volatility that this model expected for it, and multiply it by
             the one that it expects now. Of a skvar estimator, the VaR serves as volatility.
         window : int, optional
-            Keep only this many scenarios, the latest.
+            Keep only this many scenarios, the latest. With a window or a filter, rows after the
+            market's date are left out.
 
         Returns
         -------
@@ -314,30 +289,34 @@ class Market(Stored):
         from skvar.derivatives._history import History, volatility_model
 
         history = History(prices, self._names, horizon)
+        dates = history.moves.index
+        known = len(dates) if filtered is None and window is None else self._known_rows(dates)
+        if known < history.rows:
+            raise ValueError(f"The prices hold no move up to the market's date, {self._as_of}.")
         if filtered is None:
-            moves = history.over_horizon(history.moves)
+            moves = history.over_horizon(history.moves.iloc[:known])
         else:
-            known = self._known_rows(history.moves.index, horizon)
+            self._warn_if_stale(dates[known - 1])
             shocks, volatility = history.standardised(volatility_model(filtered), known, known)
             moves = history.over_horizon(shocks) * volatility.iloc[-1]
         if window is not None:
             moves = moves.tail(check_count(window, "window"))
         return self._moved(moves, horizon if age else None)
 
-    def _known_rows(self, dates: pd.Index, horizon: int) -> int:
-        """The rows of a history up to today, from which today's volatility is judged."""
+    def _known_rows(self, dates: pd.Index) -> int:
+        """How many rows of a history lie up to today."""
         if self._as_of is None or not isinstance(dates, pd.DatetimeIndex):
             return len(dates)
-        ahead = years_until(dates.tz_localize(None), self._as_of)
-        known = int((ahead <= 0).sum())
-        if known and -ahead[known - 1] > horizon_years(horizon + 5):
+        return int((years_until(dates.tz_localize(None), self._as_of) <= 0).sum())
+
+    def _warn_if_stale(self, last: Any) -> None:
+        if self.as_of and isinstance(last, pd.Timestamp) and self.as_of - last.date() > _STALE:
             warnings.warn(
-                f"The prices end on {dates[known - 1].date()}, before the market's date "
-                f"{self._as_of}. The scenarios are scaled to that day's volatility.",
+                f"The prices end on {last.date()}, before the market's date {self._as_of}. "
+                "The scenarios are scaled to that earlier day's volatility.",
                 DataWarning,
                 stacklevel=3,
             )
-        return known
 
     def _moved(self, moves: pd.DataFrame, horizon: int | None) -> pd.DataFrame:
         """Scenarios from log returns and differences of rates, aged if there is a `horizon`."""
@@ -411,13 +390,6 @@ class Market(Stored):
                     ends = further(columns.get(name, today), today)
                     columns[column] = further(columns[column], ends)
         return columns
-
-    def _exchange(self, currency: str, into: str) -> tuple[str, float] | None:
-        """The underlying that converts one currency into another, and its power."""
-        pairs = {re.sub(r"=X$|[\W_]", "", name.upper()): name for name in self._names}
-        if currency + into in pairs:
-            return pairs[currency + into], 1.0
-        return (pairs[into + currency], -1.0) if into + currency in pairs else None
 
     def _level(self, name: str | None, factor: str) -> float:
         """Today's level of a factor; NaN for `rate` if the underlyings' rates differ."""
@@ -498,29 +470,3 @@ def _quote(cells: Cells, field: str) -> Floats:
     odd = np.abs(values) >= _SUSPICIOUS.get(field, np.inf)
     cells.warn(odd, f"{field} is read as {{}}%", 100 * values)
     return values
-
-
-def _bridge_extremes(ends: Floats, variance: Floats, random: np.random.Generator) -> Floats:
-    """The lowest and the highest point of Brownian bridges from 0 to `ends`, as two rows."""
-    low, high, start = np.zeros((3, len(ends)))
-    piece = variance / _PIECES
-    for left in range(_PIECES, 0, -1):
-        step = (ends - start) / left
-        if left > 1:
-            step += np.sqrt(piece * (left - 1) / left) * random.standard_normal(len(ends))
-        down, up = np.sqrt(step**2 + 2 * piece * random.standard_exponential((2, len(ends))))
-        low = np.minimum(low, start + (step - down) / 2)
-        high = np.maximum(high, start + (step + up) / 2)
-        start = start + step
-    return np.array([low, high])
-
-
-def _lognormal(start: Floats, volatility: Any, years: float, shocks: Floats) -> Floats:
-    width = volatility * np.sqrt(years)
-    return start * np.exp(width * shocks - width**2 / 2)
-
-
-def _square_root(correlation: Floats) -> Floats:
-    """The symmetric root. Unlike Cholesky's, it exists for perfectly correlated underlyings."""
-    variances, mixes = np.linalg.eigh(correlation)
-    return mixes * np.sqrt(variances.clip(0)) @ mixes.T

@@ -116,7 +116,7 @@ def with_smiles(positions: Sequence[Position], name: str, chain: Chain | None) -
     if chain is not None:
         quotes = {time: chain.smile(place) for place, time in enumerate(chain.maturities.tolist())}
     else:
-        points = defaultdict(list)
+        points: dict[float, list[tuple[float, float | None]]] = defaultdict(list)
         for option in own:
             points[option.maturity] += [] if option.side else [(option.strike, option.volatility)]
         quotes = {time: tuple(np.array(pairs).T) for time, pairs in points.items() if pairs}

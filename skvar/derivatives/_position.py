@@ -8,6 +8,7 @@ import numpy as np
 from skvar.core._stored import Stored
 from skvar.core._typing import Floats
 from skvar.derivatives._black_scholes import State, european, knock_out
+from skvar.derivatives._dividends import Dividends, is_paid, paid_by
 from skvar.derivatives._numerical import MOMENT, american, with_dividends
 from skvar.derivatives._smile import Smile, log_smile, term_weight
 from skvar.derivatives._threads import in_threads
@@ -46,7 +47,7 @@ class Position(Stored):
     volatility: float | None = None
     dividend_yield: float | None = None
     today: tuple[float, float] = (1.0, 1.0)
-    dividends: tuple[tuple[float, float], ...] = ()
+    dividends: Dividends = ()
     smile: Smile = ()
     on_tree: bool = False
 
@@ -102,7 +103,7 @@ class Position(Stored):
         forward = state.spot * np.exp(carry * np.maximum(self.maturity - state.elapsed, 0))
         for when, cash in self.dividends:
             lost = cash * np.exp(carry * (self.maturity - when))
-            forward = forward - lost * (when > state.elapsed + MOMENT / 2)
+            forward = forward - np.where(is_paid(when, state.elapsed), 0.0, lost)
         return forward
 
     def _option(self, state: State, side: float) -> Floats:
@@ -110,7 +111,7 @@ class Position(Stored):
         if not self.dividends:
             return self._without_dividends(state, side)
         price, is_american = np.empty(len(state.spot)), self.style == "american"
-        due = np.broadcast_to(self.dividends[-1][0] > state.elapsed + MOMENT / 2, price.shape)
+        due = ~np.broadcast_to(is_paid(self.dividends[-1][0], state.elapsed), price.shape)
         if due.any():
             contract = self.sign, self.strike, self.maturity, self.dividends
             price[due] = with_dividends(
@@ -140,6 +141,7 @@ class Position(Stored):
         ]
         # Time must step past neither the expiry nor a dividend.
         step = min([_TIME_BUMP, *(time / 50 for time in (life, *ahead) if time > MOMENT)])
+        # Nine scenarios: each of four factors down and up, and then none.
         spot, volatility, time, rate = np.kron(np.eye(4, 5), [-1.0, 1.0])[:, :9]
         moved = self.own(state._replace(spot=state.spot * (1 + _SPOT_BUMP * spot)))
         moved = moved._replace(
@@ -160,11 +162,6 @@ class Position(Stored):
             return np.array([delta, 0.0, 0.0, theta * is_future, rho * is_future])
         gamma = (prices[0] + prices[1] - 2 * prices[-1]) / bumps[0] ** 2
         return np.array([delta, gamma, vega, theta, rho])
-
-
-def paid_by(dividends: Sequence[tuple[float, float]], elapsed: float | Floats) -> float | Floats:
-    """The dividends that a share has paid after so many years."""
-    return sum(cash * (when <= elapsed + MOMENT / 2) for when, cash in dividends)
 
 
 def total_value(

@@ -4,7 +4,8 @@ import io
 import re
 import sys
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -125,7 +126,11 @@ def _main_series(table: Table, expiries: pd.Series) -> np.ndarray:
 
 
 def read_history(
-    path: Source | Sequence[Source], market: Market, *, options: ReadOptions | None = None
+    path: Source | Sequence[Source],
+    market: Market,
+    *,
+    vix: Source | None = None,
+    options: ReadOptions | None = None,
 ) -> pd.DataFrame:
     """Read past prices and volatilities for `Market.historical`.
 
@@ -136,6 +141,8 @@ def read_history(
         close is read, and the high and low if it has them; the asset is named by the file.
     market : Market
         Today's quotes, whose underlyings name the columns.
+    vix : path or open file, optional
+        The levels of a volatility index, which moves every volatility that has no column.
     options : skvar.data.ReadOptions, optional
         For a file that is ambiguous.
 
@@ -156,6 +163,8 @@ def read_history(
     frames = [
         _history_file(_reopener(source), names, len(sources) == 1, options) for source in sources
     ]
+    if vix is not None:
+        frames.append(_volatility_index(vix, options))
     if len(frames) > 1 and not all(isinstance(f.index, pd.DatetimeIndex) for f in frames):
         raise ValueError(
             "Several history files are joined by date, so each needs a column of dates."
@@ -164,6 +173,22 @@ def read_history(
     if first >= last:
         raise ValueError("The history files have no period in common.")
     return pd.concat(frames, axis=1, sort=True).loc[first:last]
+
+
+def _volatility_index(source: Source, options: ReadOptions | None) -> pd.DataFrame:
+    with _without_split_warnings():
+        levels = read_prices(source, options=options)
+    if levels.shape[1] > 1:
+        raise ValueError(f"The volatility index must be one series; got {', '.join(levels)}.")
+    return levels.set_axis(["volatility"], axis=1)
+
+
+@contextmanager
+def _without_split_warnings() -> Iterator[None]:
+    """Volatility can jump by half in a day. That is no share split."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Possible split", DataWarning)
+        yield
 
 
 def _reopener(source: Source) -> Callable[[], Source]:
@@ -185,30 +210,37 @@ def _history_file(
         spots = [column for column in numeric if factor_of(column, names) in names]
         warn_of_bad_data(frame[spots].dropna(), prices=pd.Index(spots))
         return frame
-    frame = read_prices(source(), options=options)
+    stem = Path(re.sub(r"\.(gz|bz2|xz|zip)$", "", table.name)).stem
+    factor = factor_of(stem, names)
+    with _without_split_warnings() if factor and factor not in names else nullcontext():
+        frame = read_prices(source(), options=options)
     labels = {column: factor_of(column, names) or column for column in frame}
     if len(labels) == 1 and factor_of(only := frame.columns[0], names) is None:
-        stem = Path(re.sub(r"\.(gz|bz2|xz|zip)$", "", table.name)).stem
-        if factor := factor_of(stem, names):
+        if factor:
             labels[only] = factor
         elif len(names) == 1:
             labels[only] = names[0]
         elif not is_alone and normalise(only) in FIELD_OF:
             labels[only] = stem
-    extremes = {}
-    for column, name in labels.items():
-        if name in names:
-            try:
-                # `read_prices` has given the warnings about this file.
-                with warnings.catch_warnings(action="ignore", category=DataWarning):
-                    bars = read_bars(
-                        source(), column=column if len(labels) > 1 else None, options=options
-                    )
-            except ValueError:
-                break
-            # Vendors write 0 for a range that they lack.
-            extremes |= {f"{name}:{end}": bars[end].where(bars[end] > 0) for end in ("low", "high")}
-    return frame.rename(columns=labels).assign(**extremes)
+    assets = {column if len(labels) > 1 else None: n for column, n in labels.items() if n in names}
+    return frame.rename(columns=labels).assign(**_extremes(source, assets, options))
+
+
+def _extremes(
+    source: Callable[[], Source], assets: dict[str | None, str], options: ReadOptions | None
+) -> dict[str, pd.Series]:
+    """The lows and highs in a vendor's file. `assets` maps its names to underlyings."""
+    extremes: dict[str, pd.Series] = {}
+    for asset, name in assets.items():
+        try:
+            # `read_prices` has given the warnings about this file.
+            with warnings.catch_warnings(action="ignore", category=DataWarning):
+                bars = read_bars(source(), column=asset, options=options)
+        except ValueError:
+            break
+        # Vendors write 0 for a range that they lack.
+        extremes |= {f"{name}:{end}": bars[end].where(bars[end] > 0) for end in ("low", "high")}
+    return extremes
 
 
 def _holds_factor(table: Table, column: str, names: list[str]) -> bool:
@@ -218,4 +250,4 @@ def _holds_factor(table: Table, column: str, names: list[str]) -> bool:
     if FIELD_OF.get(normalise(column)) != "volume":
         return True
     has_bars = any(FIELD_OF.get(normalise(other)) == "high" for other in table.columns)
-    return not has_bars and 0 < np.nanmedian(table.numbers(column)) < _MAX_VOLATILITY_POINTS
+    return not has_bars and 0 < float(np.nanmedian(table.numbers(column))) < _MAX_VOLATILITY_POINTS

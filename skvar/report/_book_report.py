@@ -120,8 +120,8 @@ class BookReport:
             )
         if math.isfinite(result.largest_loss):
             lines.append(
-                f"At any spots, the book can lose at most {result.largest_loss:,.2f}. "
-                "No method's figure is allowed above that."
+                "Whatever the spots do, with volatility, rates and time as in the scenarios, the "
+                f"book loses at most {result.largest_loss:,.2f}. No figure is allowed above that."
             )
         return lines
 

@@ -11,6 +11,7 @@ import skvar
 from experiments.desk_books import CHAIN_DAY, CHAIN_QUOTE, chain_book, chain_history
 from skvar.derivatives import Book, Market, read_chain
 from skvar.exceptions import DataWarning
+from skvar.serving._model_file import dumps, loads
 from tests.derivatives.books import market_of, option
 
 pytestmark = pytest.mark.filterwarnings("error::skvar.SkvarWarning")
@@ -56,6 +57,24 @@ def test_a_chain_gives_forwards_and_volatilities_between_its_quotes():
 )
 def test_layouts_of_a_chain_file(text):
     assert read_chain(io.StringIO(text)).iloc[:, 1:].to_numpy().tolist() == [[100, 5.5, 3.5]]
+
+
+def test_a_pricer_with_a_chain_can_be_registered(spx):
+    sticky = Market(
+        spx[1].to_frame(), as_of=CHAIN_DAY, sticky="moneyness", dividends={"SPX": [(0.5, 9)]}
+    )
+    for market in (sticky, spx[1]):
+        book = Book(
+            [
+                spx_option(strike=k, maturity=0.2, volatility=v, id="a")
+                for k, v in ((4000, 0.2), (4400, 0.15))
+            ]
+        )
+        scenarios = market.simulate(600, volatility_of_volatility=1, random_state=0)
+        pricer = skvar.GPRPortfolioPricer(book, market).fit(scenarios)
+        stored = loads("pricer", dumps("pricer", {"pricer": pricer}))["pricer"]
+        assert_allclose(stored.predict(scenarios), pricer.predict(scenarios))
+        assert stored.book.value(stored.market) == book.value(market)
 
 
 def test_weekly_options_match_their_mids(spx, data_dir):

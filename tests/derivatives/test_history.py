@@ -102,6 +102,11 @@ def test_the_ewma_filter_is_that_of_hull_and_white(stormy):
     assert_allclose(np.log(scenarios["A"] / 100), expected, rtol=1e-5)
 
 
+def test_a_window_ends_on_the_markets_date(stormy):
+    scenarios = market_of(as_of=stormy.index[300]).historical(stormy, window=100)
+    assert scenarios.index.equals(stormy.index[201:301])
+
+
 def test_a_filter_takes_the_volatility_of_the_markets_date(stormy):
     for row, size in ((630, 0.005), (-1, 0.02)):
         scenarios = market_of(as_of=stormy.index[row]).historical(stormy, filtered="garch")
