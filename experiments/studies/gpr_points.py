@@ -2,7 +2,7 @@
 
 Spot alone with 5, 10 and 20 points; then spot and volatility on a 10 x 10 grid. The wide grid spans
 half to one and a half times today's spot, and volatilities from 10% to 90%. It is so coarse that
-the pricer revalues most positions exactly, so it is also run as plain `fit(X, y)`, which cannot.
+the pricer moves most positions to finer grids. So it is also run as `fit(X, y)`, which cannot.
 """
 
 from typing import Any

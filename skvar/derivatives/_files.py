@@ -82,9 +82,8 @@ def read_book(path: Source, *, options: ReadOptions | None = None) -> Book:
     <Book of 1 positions on 1 underlyings>
     """
     table = read_financial_table(path, options)
+    table.require("type", *_BOOK["type"], "option type", *_BOOK["option type"])
     columns = _columns(table, _BOOK, required=("underlying", "quantity"))
-    if "option type" not in columns:
-        columns.setdefault("type", table.require("type", *_BOOK["type"]))
     cells = {name: _cells(table, name, column, _BOOK_DEFAULTS) for name, column in columns.items()}
     if "option type" in cells:
         cells["type"] = _types(table, cells.get("type"), cells.pop("option type"))

@@ -27,7 +27,7 @@ _BLOCK = 2**15
 _LENGTHS = np.geomspace(0.04, 30, 14)
 _BOUNDS = (0.01, 1000.0)
 # Rounding alone acts as about this much noise for each row of a kernel matrix.
-ROUNDING = 5e-15
+_ROUNDING = 5e-15
 _NOISE_STEPS = np.geomspace(1, 1e15, 51)
 
 
@@ -135,7 +135,7 @@ def _best_noise(spectrum: Floats, energy: Floats, level: float) -> tuple[float, 
     `spectrum` holds the kernel matrix's eigenvalues, `energy` the targets' mean squares along its
     eigenvectors, and `level` its mean diagonal.
     """
-    noises = level * ROUNDING * len(spectrum) * _NOISE_STEPS
+    noises = level * _ROUNDING * len(spectrum) * _NOISE_STEPS
     variances = np.maximum(spectrum, 0) + noises[:, None]
     scales = np.maximum((1 / variances) @ energy / len(spectrum), 1e-300)
     deviances = len(spectrum) * np.log(scales) + np.log(variances).sum(axis=1)
@@ -227,7 +227,7 @@ def _refine(start: _KernelFit, points: Floats, targets: Floats) -> _KernelFit:
         return value, np.append(np.tensordot(gradient, slopes), noise * np.trace(gradient))
 
     level = max(kernel.diag(points).mean(), 1e-300)
-    bounds = np.vstack([kernel.bounds, np.log([level * ROUNDING * count, level * 100])])
+    bounds = np.vstack([kernel.bounds, np.log([level * _ROUNDING * count, level * 100])])
     logs = np.append(kernel.theta, np.log(start.noise)).clip(*bounds.T)
     options = {"maxfun": 40, "ftol": 1e-4, "maxls": 6}
     found = optimize.minimize(deviance, logs, jac=True, bounds=bounds, options=options)

@@ -15,14 +15,15 @@ import numpy as np
 from sklearn.gaussian_process.kernels import Kernel
 
 from skvar.core._typing import Floats, Ints
-from skvar.derivatives.gpr._gaussian_process import ROUNDING, default_kernel
+from skvar.derivatives.gpr._gaussian_process import default_kernel
 from skvar.derivatives.gpr._training_range import COARSE, axis_nodes
 
 # Length scales: for a coarse axis in its own units, for a fine one in gaps between its nodes.
-_LENGTHS = np.geomspace(0.1, 30, 24)
+_LENGTHS = np.geomspace(0.1, 30, 48)
 _SMOOTH_GAPS, _ROUGH_GAPS = (1.5, 2.1, 3.0, 4.5), (6.0, 24.0)
-_NOISE_STEPS = np.geomspace(1, 1e6, 4)
-# So few nodes cannot tell noise from shape. There a kernel must pass through every one of them.
+# Prices are exact, so the only noise is rounding: about this much for each row of a kernel matrix.
+_ROUNDING = 5e-16
+# So few nodes would let a very long kernel pass off part of the shape as rounding.
 _FEW_NODES = 8
 # Predictions reach this far, a little past the nodes, for the bumps of the Greeks.
 _EDGE = 1.05
@@ -119,10 +120,9 @@ def _covariances(smooth: bool, length: float, points: Floats, nodes: Floats) -> 
 
 
 class _Candidates(NamedTuple):
-    """Kernels for an axis, with their eigenvectors, and their eigenvalues at each noise level."""
+    """Kernels for an axis, with the eigenvectors and eigenvalues of their matrices."""
 
     kernels: list[tuple[bool, float]]
-    noises: Floats
     vectors: Floats
     variances: Floats
     log_determinants: Floats
@@ -135,15 +135,14 @@ def _candidates(size: int) -> _Candidates:
     else:
         families = (True, _SMOOTH_GAPS), (False, _ROUGH_GAPS)
         kernels = [(smooth, gaps * 2 / size) for smooth, choices in families for gaps in choices]
-    nodes, noises = axis_nodes(size), ROUNDING * size * _NOISE_STEPS
+    nodes, noise = axis_nodes(size), _ROUNDING * size
     spectra, vectors = np.linalg.eigh([_covariances(*kernel, nodes, nodes) for kernel in kernels])
-    variances = spectra.clip(0)[:, None] + noises[:, None]
-    log_determinants = np.log(variances).sum(axis=2)
+    variances = spectra.clip(0) + noise
+    log_determinants = np.log(variances).sum(axis=1)
     if size <= _FEW_NODES:
-        log_determinants[spectra[:, :1] < 100 * noises] = np.inf
-        log_determinants[:, 1:] = np.inf
+        log_determinants[spectra[:, 0] < 100 * noise] = np.inf
     vectors = np.ascontiguousarray(vectors.transpose(0, 2, 1))
-    return _Candidates(kernels, noises, vectors, variances, log_determinants)
+    return _Candidates(kernels, vectors, variances, log_determinants)
 
 
 def _likeliest(lines: Floats) -> tuple[bool, float, float, float]:
@@ -152,12 +151,10 @@ def _likeliest(lines: Floats) -> tuple[bool, float, float, float]:
     lines = (lines - lines.mean(axis=0)).reshape(size, -1)
     unit = float(np.abs(lines).max()) or 1.0
     along = options.vectors.reshape(-1, size) @ (lines / unit)
-    energy = np.einsum("ij,ij->i", along, along).reshape(-1, 1, size) / lines.shape[1]
-    scales = np.maximum((energy / options.variances).mean(axis=2), 1e-300)
-    deviances = size * np.log(scales) + options.log_determinants
-    kernel, noise = np.unravel_index(deviances.argmin(), deviances.shape)
-    amplitude = unit * math.sqrt(scales[kernel, noise])
-    return *options.kernels[kernel], float(options.noises[noise]), amplitude
+    energy = np.einsum("ij,ij->i", along, along).reshape(-1, size) / lines.shape[1]
+    scales = np.maximum((energy / options.variances).mean(axis=1), 1e-300)
+    best = int((size * np.log(scales) + options.log_determinants).argmin())
+    return *options.kernels[best], _ROUNDING * size, unit * math.sqrt(scales[best])
 
 
 class _Basis:

@@ -39,9 +39,9 @@ _MAX_NODES = 1000
 # A finer grid must pay. It needs this many scenarios, and at most this many points for each.
 _MIN_SCENARIOS, _POINTS_A_SCENARIO = 500, 1.5
 # A grid follows a position if its error is below this share of the position's usual P&L.
-_TOLERANCE = 3e-4
+_TOLERANCE = 1e-4
 # An exercise boundary may cause this many times as much, since its error stays close to it.
-_AT_BOUNDARY = 3.0
+_AT_BOUNDARY = 10.0
 # With less than this many years left (an hour), an option has a kink that finer grids do not help.
 _LAST_HOUR = 1 / (365 * 24)
 # Scenarios predicted at a time.
