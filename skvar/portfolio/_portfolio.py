@@ -58,7 +58,7 @@ class Portfolio:
         By asset, its bars as `read_bars` gives them. They improve the one-day forecast.
     model : estimator, optional
         The model of the holdings' past returns. By default `EnsembleVaR`, and for one day its
-        mean with scenarios at each asset's own forecast.
+        weighted mean with scenarios at each asset's own forecast.
 
     Attributes
     ----------
