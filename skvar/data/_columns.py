@@ -11,10 +11,13 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
+from skvar.core._exceptions import warn_of_data
 from skvar.core._typing import Floats, Ints
 from skvar.data._headings import (
+    CODE,
     FIELD_OF,
     RAW_PRICE,
+    SPLIT_FACTOR,
     TICKER,
     TOTAL_RETURN,
     VALUE_FIELDS,
@@ -50,7 +53,7 @@ class TableSeries:
     the header does not tell. `main` marks each asset's best source of returns, and `rows` are
     an asset's own in a long table. `scale` is 1 or 100 for a return that the prices beside it
     show to be in fractions or in percent. `better` marks a total return that is not `main` only
-    because prices were asked for.
+    because prices were asked for. `divisor` is the column that adjusts a price for splits.
     """
 
     table: Table
@@ -61,11 +64,18 @@ class TableSeries:
     rows: Ints | None = None
     scale: int | None = None
     better: bool = False
+    divisor: str | None = None
 
     def values(self) -> Floats:
         """Its numbers as written, in the order of the file; NaN where it has none."""
         if self.field != "return":
-            return self.table.as_written(self.column, self.rows)
+            values = self.table.as_written(self.column, self.rows)
+            if self.field == "price" and normalise(self.column) in RAW_PRICE:
+                values = abs(values)  # CRSP's minus marks the middle of bid and ask.
+            if self.divisor:
+                factors = self.table.as_written(self.divisor, self.rows)
+                values = values / np.where(factors, factors, np.nan)
+            return values
         values = self.table.as_written(self.column, self.rows, blank=_LETTER_CODE)
         coded = np.isin(values, _NUMBER_CODES)
         # Among percent returns, these numbers could be real.
@@ -89,14 +99,18 @@ def _find_series(table: Table, ticker: str | None) -> list[TableSeries]:
         raise ValueError(f"{table.name} has no column of numbers; it has {table.columns[:20]}.")
     if 2 * sum(map(looks_like_date, columns[:9])) > len(columns[:9]) and table.date_column is None:
         raise ValueError(f"{table.name} has its dates in a row. Transpose it: one row a date.")
-    offered = _by_name(table, columns) if table.has_header else []
+    is_long = ticker is not None and len(table.distinct(ticker)[1]) > 1
+    are_fields = is_long or any(_is_code(table, column) for column in table.columns)
+    offered = _by_name(table, columns, are_fields) if table.has_header else []
     if not any(series.field for series in offered):
         offered = _by_position(table, columns)
     if ticker is None:
         return offered
     codes, tickers = table.distinct(ticker)
-    if len(tickers) == 1 and sum(series.main for series in offered) > 1:
-        return offered
+    if not is_long:
+        plain = _by_name(table, columns, False) if are_fields else offered
+        if sum(series.main for series in plain) > 1:
+            return offered
     if "" in tickers:
         row = int(np.argmax(codes == tickers.index("")))
         raise ValueError(f"{table.where(row)}, column {ticker!r}: the asset's name is missing.")
@@ -108,6 +122,11 @@ def _find_series(table: Table, ticker: str | None) -> list[TableSeries]:
         for code, asset in enumerate(tickers)
         for series in offered
     ]
+
+
+def _is_code(table: Table, column: str) -> bool:
+    """Whether a column names assets by number, as CRSP's PERMNO does."""
+    return normalise(column) in CODE and all(map(str.isdecimal, table.sample(column)))
 
 
 def _refuse_calendar_grid(table: Table) -> None:
@@ -158,14 +177,27 @@ def _asset_columns(table: Table) -> list[str]:
 
     if repeats <= 0.1 * len(table):
         found = [c for c in named if c in words and has_few_values(c)]
-        found += [c for c in named if c in whole and len(table.distinct(c)[1]) == 1 and found]
+        codes = [c for c in named if _is_code(table, c) and has_few_values(c)]
+        found += [c for c in codes if found or len(table.distinct(c)[1]) > 1]
     else:
         found = [*filter(tells_dates_apart, named + words + list(filter(has_few_values, whole)))]
         found = found or [c for c in named if c in words and has_few_values(c)]
+    found = _best_name_first(table, found)
     # The option holds for all the files of a command, so only one that needs it must have it.
     if stated and (repeats > 0.1 * len(table) or table.find(stated)):
         found.insert(0, table.require(stated))
     return list(dict.fromkeys(found))
+
+
+def _best_name_first(table: Table, columns: list[str]) -> list[str]:
+    """The ticker leads, unless one was changed or given anew: then only the code is safe."""
+    code = next((c for c in columns if _is_code(table, c)), None)
+    ticker = next((c for c in columns if normalise(c) in TICKER and not table.is_numeric(c)), None)
+    if code is None or ticker is None:
+        return columns
+    names, codes = table.distinct(ticker)[1], table.distinct(code)[1]
+    match = len(_other_names(table, code, ticker)) == len(names) == len(codes) and "" not in names
+    return [ticker if match else code, *columns]
 
 
 def _other_names(table: Table, main: str, other: str) -> list[tuple[str, str]]:
@@ -181,9 +213,11 @@ def _with_best_returns(offered: list[TableSeries], kind: str | None) -> list[Tab
     changed: dict[TableSeries, TableSeries] = {}
     for series in offered if kind not in ("pnl", "diff") else ():
         price = prices.get((series.table, series.asset))
-        if series.field != "return" or price is None or price.field == "pnl":
+        if series.field not in ("return", "change") or price is None or price.field == "pnl":
             continue
         scale, bridges_split = _compare_with_price(series, price)
+        if series.field == "change" and not bridges_split:
+            continue
         is_total = normalise(series.column) in TOTAL_RETURN or normalise(price.column) in RAW_PRICE
         better = scale is not None and price.field != "adjusted" and (is_total or bridges_split)
         wins = price not in changed and (kind in ("returns", "percent") or (better and not kind))
@@ -193,11 +227,37 @@ def _with_best_returns(offered: list[TableSeries], kind: str | None) -> list[Tab
     return [changed.get(series, series) for series in offered]
 
 
+def _with_splits_undone(offered: list[TableSeries]) -> list[TableSeries]:
+    """Divide each main price by the split factor beside it, if that takes out jumps."""
+
+    def movement(series: TableSeries) -> float:
+        with np.errstate(all="ignore"):
+            moves = abs(np.diff(np.log(abs(series.values()))))
+        return float(moves[np.isfinite(moves)].sum())
+
+    factors = {(s.table, s.asset): s.column for s in offered if normalise(s.column) in SPLIT_FACTOR}
+    changed = {}
+    for series in offered if factors else ():
+        factor = factors.get((series.table, series.asset))
+        if factor and series.main and series.field in ("close", "price"):
+            adjusted = replace(series, divisor=factor)
+            if movement(adjusted) < movement(series) - 0.01:
+                changed[series] = adjusted
+    for table, price, factor in dict.fromkeys(
+        (s.table, s.column, s.divisor) for s in changed.values()
+    ):
+        warn_of_data(f"{table.name}: {price!r} was divided by {factor!r}, to allow for splits.")
+    return [changed.get(series, series) for series in offered]
+
+
 def _compare_with_price(series: TableSeries, price: TableSeries) -> tuple[int | None, bool]:
     """The scale at which a return follows a price, if any, and whether it passes over a split."""
     table = series.table
     try:
-        returns, prices = series.values(), abs(price.values())
+        prices = abs(price.values())
+        if series.field == "change" and not (abs(np.diff(prices)) > 0.13 * prices[1:]).any():
+            return None, False  # It counts only where the price jumps, and reading it takes time.
+        returns = series.values()
         order = np.argsort(table.dates(rows=series.rows)) if table.date_column else slice(None)
     except ValueError:  # It is raised again if that column is asked for.
         return None, False
@@ -208,7 +268,9 @@ def _compare_with_price(series: TableSeries, price: TableSeries) -> tuple[int | 
     for scale in (1, 100) if known.any() else ():
         if np.median(abs(returns / scale - moves) / abs(moves)) < 0.3:
             jumped = abs(moves) > np.maximum(0.15, 3 * abs(returns / scale))
-            return scale, bool((jumped & (returns != 0)).any())
+            # Returns that were capped, or set to zero, hide a true jump.
+            caps = [cap for cap in (returns.min(), returns.max()) if (returns == cap).sum() > 1]
+            return scale, bool((jumped & ~np.isin(returns, [0, *caps])).any())
     return None, False
 
 
@@ -228,14 +290,15 @@ def _split_name(name: str) -> tuple[str, str]:
     return name, ""
 
 
-def _by_name(table: Table, columns: list[str]) -> list[TableSeries]:
+def _by_name(table: Table, columns: list[str], are_fields: bool) -> list[TableSeries]:
+    """Assets and fields by their headings. `are_fields` says that rows name the assets."""
     offered = [TableSeries(table, c, *_split_name(table.heading(c) or c)) for c in columns]
     uses = Counter(series.field for series in offered if _is_filler(series.asset))
     offered = [
         replace(s, asset="") if s.field and uses[s.field] == 1 and _is_filler(s.asset) else s
         for s in offered
     ]
-    if (main := _sole_asset(offered)) is not None:
+    if (main := _sole_asset(offered, are_fields)) is not None:
         return [replace(series, asset="", main=series is main) for series in offered]
     groups = defaultdict(list)
     for series in offered:
@@ -256,12 +319,14 @@ def _best(offered: list[TableSeries]) -> TableSeries | None:
     return min(usable, key=lambda series: VALUE_FIELDS.index(series.field), default=None)
 
 
-def _sole_asset(offered: list[TableSeries]) -> TableSeries | None:
+def _sole_asset(offered: list[TableSeries], are_fields: bool) -> TableSeries | None:
     """The main series if the columns are fields of one asset. LOW and NAV are tickers too."""
     fields = [series for series in offered if not series.asset]
     running = [s for s in offered if s.field in ("pnl", "return") and _RUNNING.fullmatch(s.asset)]
     others = [series for series in offered if series.asset and series not in running]
     best = _best(fields)
+    if are_fields and best is not None and best.field in (*_CLOSES, "price", "return"):
+        return best
     if best is not None and best.field in (*_CLOSES, "price"):
         like_ticker = len(best.column) <= 4 and best.column.isupper()
         return None if like_ticker and len(others) > len(fields) + 5 else best
@@ -363,6 +428,8 @@ class SeriesCatalogue:
             s for table, own in keys.items() for s in _find_series(table, next(iter(own), None))
         ]
         self.offered = _with_best_returns(found, kind)
+        if kind not in ("pnl", "diff"):
+            self.offered = _with_splits_undone(self.offered)
         stems = Counter(map(_stem, self.tables))
         self._stems = {
             table: _stem(table) if stems[_stem(table)] == 1 else table.name for table in self.tables
@@ -382,9 +449,10 @@ class SeriesCatalogue:
         self._columns = {series.column for series in self.offered}
         self._other_names: dict[str, list[tuple[Table, str]]] = defaultdict(list)
         for table, own in keys.items():
-            for other in own[1:]:
+            is_named = any(s.rows is not None for s in self.offered if s.table is table)
+            for other in own[1:] if is_named else own:
                 for name, asset in _other_names(table, own[0], other):
-                    self._other_names[normalise(name)].append((table, asset))
+                    self._other_names[normalise(name)].append((table, asset if is_named else ""))
 
     def asset(self, series: TableSeries) -> str:
         """The asset's name: the one that the user gave it, its own, or else its file's."""
@@ -428,11 +496,12 @@ class SeriesCatalogue:
 
     def choose(self, names: Sequence[str]) -> list[TableSeries]:
         """The named assets, or all; of each the named fields, or else its main series."""
-        assets = [main for name in names if (main := self.main_of(name)) is not None]
-        fields = [name for name in names if self.main_of(name) is None]
+        found_as = {name: self.main_of(name) or self._without_main(name) for name in names}
+        assets = [series for series in found_as.values() if series is not None]
+        fields = [name for name in names if found_as[name] is None]
         chosen = list(dict.fromkeys(assets)) or self._mains
-        for table in self.tables if not assets and not fields else ():
-            if not any(series.table is table for series in chosen):
+        for table in () if fields else {series.table for series in assets} or self.tables:
+            if not any(series.table is table and series.main for series in chosen):
                 raise ValueError(
                     f"{table.name}: no column is plainly the price. Choose one of "
                     f"{table.columns[:20]} with --column (column=)."
@@ -451,6 +520,11 @@ class SeriesCatalogue:
                     f"{series.table.name} has no column {fields[0]!r} for {self.asset(series)!r}."
                 )
         return list(dict.fromkeys(picked))
+
+    def _without_main(self, name: str) -> TableSeries | None:
+        """Any series of an asset in a long table where no column is plainly the price."""
+        own = (s for s in self.offered if s.rows is not None and s.asset == name)
+        return None if name in self._columns else next(own, None)
 
     def _refuse(self, name: str) -> NoReturn:
         for table in self.tables:

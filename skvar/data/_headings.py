@@ -7,33 +7,41 @@ from skvar.data.table._source import Source
 from skvar.data.table._table import Table, read_table
 from skvar.data.table._words import Vocabulary, Words
 
+# Under these headings a whole number names an asset.
+_CODE = "permno secid stkcd gvkey code 代码 股票代码 证券代码"
+CODE = Words(_CODE)
 TICKER = Words(
-    """ticker tickers symbol symbols asset instrument security stock isin ric permno secid stkcd
-    code name underlying fund symbole titre actif nom wertpapier símbolo activo nombre titolo nome
-    walor nazwa spółka тикер 代码 股票代码 证券代码"""
+    f"""ticker tickers symbol symbols asset instrument security stock isin ric name underlying fund
+    symbole titre actif nom wertpapier símbolo activo nombre titolo nome walor nazwa spółka тикер
+    {_CODE}"""
 )
 WEIGHT = Words(
     """weight weights weighting allocation w poids pondération gewicht gewichtung anteil peso
     ponderación waga udział вес"""
 )
 # What brokers and funds call a position's percentage of the whole, and its worth in money.
+_WHOLES = "account acct portfolio assets net_assets holdings fund nav"
 SHARE = Words(
     " ".join(
         f"{percent}{of}_{whole}"
         for percent in ("percent", "pct", "")
         for of in ("_of", "_of_total", "")
-        for whole in ("account", "acct", "portfolio", "assets", "net_assets", "holdings", "fund")
+        for whole in _WHOLES.split()
         if percent or of
     )
-    + " of_total percent_of_total of_nav percent percentage portfolio_weight index_weight"
+    + " of_total percent_of_total percent percentage portfolio_weight index_weight"
 )
 VALUE = Words(
     """market_value current_value mkt_val mkt_value position_value total_value value valuation
     exposure amount kurswert marktwert wert valorisation valeur valor controvalore wartość"""
 )
 UNITS = Words("shares units quantity qty contracts lots quantité stück anzahl cantidad ilość")
+MULTIPLIER = Words("multiplier mult contract_size")
+SIDE = Words("side direction long_short position")
+DENOMINATION = Words("currency ccy currency_primary local_currency währung devise divisa valuta")
 
 _CLOSE = """close closed closing close_price closing_price close_last last_close clsprc dlyclose
+    wclsprc mclsprc
     settle settlement settlement_price schluss schlusskurs schlusspreis zuletzt letzter
     letzter_kurs dernier dernier_cours clôture clot cours_de_clôture fermeture cierre cerrar último
     precio_de_cierre chiusura prezzo_di_chiusura ultimo_prezzo fechamento fecho slot slotkoers
@@ -43,10 +51,12 @@ _CLOSE = """close closed closing close_price closing_price close_last last_close
 _ADJUSTED = """adj adjusted bereinigt bereinigter angepasst ajusté ajustée ajustado aj aggiustata
     aggiustato rettificata rettificato skorygowane skorygowany aangepaste"""
 
-_TOTAL_RETURN = "total_return total_returns tot_return dlyret mthret dretwd"
+_TOTAL_RETURN = "total_return total_returns tot_return dlyret mthret dretwd wretwd mretwd trt1m"
 TOTAL_RETURN = Words(_TOTAL_RETURN)
 # CRSP's names for a price that is not adjusted for splits or dividends.
 RAW_PRICE = Words("prc dlyprc mthprc")
+# What Compustat and CRSP divide a price by, to allow for splits.
+SPLIT_FACTOR = Words("ajexdi ajexm cfacpr dlycumfacpr mthcumfacpr")
 
 # What a column can hold, from the best source of returns to the worst.
 VALUE_FIELDS = ("adjusted", "close", "price", "pnl", "level", "return", "change")
@@ -54,8 +64,8 @@ _FIELDS = {
     "adjusted": "adjusted adj_price adjusted_price price_adjusted "
     + " ".join(f"{a}_{c} {c}_{a}" for a in _ADJUSTED.split() for c in _CLOSE.split()),
     "close": _CLOSE,
-    "price": """price prices last_price px_last last_trade prc dlyprc mthprc prccd trdprc_1
-    obs_value preis kurs cours prix precio prezzo preço koers prijs cena pris цена""",
+    "price": """price prices last_price px_last last_trade prc dlyprc mthprc prccd prccm
+    trdprc_1 obs_value preis kurs cours prix precio prezzo preço koers prijs cena pris цена""",
     "return": f"""return returns ret rets daily_return daily_returns simple_return log_return
     log_ret log_returns rendite rendement rendements rendimiento rentabilidad rendimento retorno
     zwrot stopa_zwrotu доходность {_TOTAL_RETURN}""",
@@ -79,9 +89,9 @@ _FIELDS = {
 }
 FIELD_OF = {word: field for field, text in _FIELDS.items() for word in Words(text)}
 
-_VOCABULARY = Vocabulary(
-    keys=TICKER, fields=Words(" ".join(_FIELDS.values())), others=WEIGHT, hints=UNITS
-)
+_FIELD_WORDS = Words(" ".join(_FIELDS.values()))
+_VOCABULARY = Vocabulary(keys=TICKER, fields=_FIELD_WORDS, others=WEIGHT, hints=UNITS)
+WEIGHTS_VOCABULARY = Vocabulary(TICKER, _FIELD_WORDS, WEIGHT, UNITS, needed=VALUE)
 
 
 _CASH = re.compile(

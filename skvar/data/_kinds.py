@@ -32,8 +32,11 @@ _NEIGHBOURS = 15  # as many as are read to judge a column by
 _WILD = 0.03
 # A series this many times as wide as those beside it may be in other units.
 _OTHER_UNITS = 10
+# A risk-free rate above the first is rare, and one above the second is a price. Both are a year's.
+_HIGH_INTEREST, _MOST_INTEREST = 0.08, 0.3
 _YIELD = re.compile(
     r"""(?<![a-z])(yields?|yld|ytm|t\W?bills?|[a-z]{1,3}ibor|sofr|sonia|estr|eonia|fed\W?funds|dff
+    |effr|d(aaa|baa)|t\d+yie|mortgage\d+us|(baml|irlt|rifl)[a-z\d]+|tnx|tyx|fvx|irx
     |(dgs|dtb|dfii|tb|gs|usgg|gdbr)\d+[a-z]*|interest|spread|taux|zins\w*|rentowność
     |\d+\W?(y|yrs?|years?|m|mo|months?|w|wk|weeks?))(?![a-z])|(?<!exchange.)(?<!fx.)\brate""",
     re.VERBOSE | re.IGNORECASE,
@@ -117,7 +120,10 @@ class FileKinds:
         self._chosen, self._file = chosen, next(iter(chosen.values())).table.name
         columns = zip(chosen, frame[list(chosen)].to_numpy().T, strict=True)
         self._values = {name: values[~np.isnan(values)] for name, values in columns}
-        self._days = _days_a_row(frame.index)
+        self._days, self._dated = (
+            _days_a_row(frame.index),
+            isinstance(frame.index, pd.DatetimeIndex),
+        )
         self.kinds = {name: _kind_of(chosen[name], self._values[name]) for name in chosen}
         self._usual, self._usual_deviation = self._among_neighbours(catalogue)
         for name in chosen if self._usual else ():
@@ -150,10 +156,15 @@ class FileKinds:
         if kind == "prices":
             # Among returns, a small series that is never negative is the risk-free rate.
             is_small = max(2 * np.median(values), values.max() / 2) < 2 * self._usual_deviation
-            return is_small and self._usual != "pnl"
+            return is_small and self._usual != "pnl" and self._as_interest(values) < _MOST_INTEREST
         if kind is None:
             return _other_than_size(series, values) is None
         return self._usual == "percent" and self._is_wild(name)
+
+    def _as_interest(self, values: Floats) -> float:
+        """What a series would earn in a year, as a return like its neighbours; 0 without dates."""
+        usual = float(np.median(values)) / (100 if self._usual == "percent" else 1)
+        return usual * 252 / self._days if self._dated else 0.0
 
     def _is_wild(self, name: str) -> bool:
         """Whether only its size says that a series is in fractions, and says so weakly."""
@@ -198,6 +209,11 @@ class FileKinds:
             return "holds log returns, which are used as they are: VaR and ES are log losses too."
         if series.scale is not None:
             return None
+        if self._usual and values.min() > 0 and self._as_interest(values) > _HIGH_INTEREST:
+            return (
+                "is never negative, and is read as a risk-free return among the returns beside "
+                "it. If it is a price, set --kind prices (kind=)."
+            )
         if kind == "returns" and says_percent(series.column):
             return (
                 "is read as cells that are formatted as percentages, in which 0.01 shows as 1%. "

@@ -14,22 +14,33 @@ from skvar.core._checks import check_sample
 from skvar.core._exceptions import warn_of_data
 from skvar.core._typing import Bools, Floats
 from skvar.data._headings import (
+    DENOMINATION,
     FIELD_OF,
+    MULTIPLIER,
     SHARE,
+    SIDE,
     TICKER,
     UNITS,
     VALUE,
     WEIGHT,
+    WEIGHTS_VOCABULARY,
     is_cash,
-    read_financial_table,
 )
-from skvar.data.table._numbers import CURRENCY_CODES, Notation, looks_like_number, parse_numbers
+from skvar.data.table._numbers import (
+    CURRENCY,
+    CURRENCY_CODES,
+    Notation,
+    looks_like_number,
+    parse_numbers,
+)
 from skvar.data.table._options import ReadOptions
-from skvar.data.table._table import Table
-from skvar.data.table._words import normalise, says_percent
+from skvar.data.table._table import Table, read_table
+from skvar.data.table._words import DATE, normalise, says_percent
 
 EQUAL = "equal"
 _MOST_LEVERAGE = 10
+_ONE_CURRENCY = re.compile(rf"\b({CURRENCY_CODES})\b|(?i:base)")
+_SUM = re.compile(r"|(.*\W)?(sub)?totals?(\W.*)?", re.IGNORECASE)
 
 # A name may hold "=", as in EURUSD=X, and a weight a decimal comma.
 _PAIR = re.compile(r"\s*(.+?)\s*=\s*([-+−(]?[\d.,][^=,;]*(?:,\d+\s*%?)?)\s*(?:[,;]|$)")
@@ -53,7 +64,7 @@ def read_weights(weights: Any, options: ReadOptions | None) -> pd.Series | Float
             f"The weights {weights!r} are no file, and not of the form A=0.6,B=0.4, or 'equal'."
         )
     if isinstance(weights, str | os.PathLike):
-        return _from_table(read_financial_table(weights, options))
+        return _from_table(read_table(weights, options, WEIGHTS_VOCABULARY))
     return check_sample(weights, "weights")
 
 
@@ -90,14 +101,34 @@ def _from_table(table: Table) -> pd.Series | Floats:
     keys = [column for column in columns if normalise(column) in TICKER] + words
     numeric = [c for c in numeric if c not in keys and c not in table.date_columns.labels]
     if not keys:
-        return _weights(table, numeric, np.zeros(len(table), bool))[0]
-    # Of "name" and "ticker", the shorter texts are what price files are headed with.
-    key = min(keys, key=lambda c: (normalise(c) not in TICKER, np.mean([*map(len, table.text(c))])))
+        return _weights(table, numeric, [""] * len(table))[0]
+
+    def rank(column: str) -> tuple[int, float]:
+        texts = table.text(column)
+        repeats = 0 if normalise(column) in TICKER else 1 + len(texts) - len(set(texts))
+        # Of "name" and "ticker", the shorter texts are what price files are headed with.
+        return repeats, float(np.mean([*map(len, texts)]))
+
+    key = min(keys, key=rank)
     names = table.text(table.find(table.options.asset_column or key) or key)
-    weights, by_value = _weights(table, numeric, np.array([is_cash(name) for name in names]))
-    if by_value:  # One asset may be held in several accounts, or bought in several lots.
-        return pd.Series(weights).groupby(np.array(names), sort=False).sum()
-    return _named(names, weights)
+    weights, by_value = _weights(table, numeric, names)
+    if not by_value:
+        return _named(names, weights)
+    _refuse_several_dates(table, names)
+    # One asset may be held in several accounts, or bought in several lots.
+    summed = pd.Series(weights).groupby(np.array(names), sort=False).sum()
+    return summed.drop([name for name in set(names) if _SUM.fullmatch(name) and not summed[name]])
+
+
+def _refuse_several_dates(table: Table, names: list[str]) -> None:
+    """Statements of several days must not be added up as if they were lots."""
+    column = table.date_column or ""
+    is_statement = normalise(column) in DATE - {"tradedate"}
+    if is_statement and len(set(zip(names, table.text(column), strict=True))) > len(set(names)):
+        raise ValueError(
+            f"{table.name} has an asset on several dates. Keep the rows of one date or, if they "
+            f"are purchases that you still hold, delete the column {column!r}."
+        )
 
 
 def _headed(columns: list[str], words: Container[str]) -> list[str]:
@@ -107,8 +138,9 @@ def _headed(columns: list[str], words: Container[str]) -> list[str]:
     return [column for column, key in zip(columns, keys, strict=True) if key in words]
 
 
-def _weights(table: Table, numeric: list[str], cash: Bools) -> tuple[Floats, bool]:
+def _weights(table: Table, numeric: list[str], names: list[str]) -> tuple[Floats, bool]:
     """Each row's weight, and whether it comes from amounts of money."""
+    cash = np.array([is_cash(name) for name in names])
 
     def numbers(column: str) -> Floats:
         values = table.numbers(column)
@@ -119,9 +151,17 @@ def _weights(table: Table, numeric: list[str], cash: Bools) -> tuple[Floats, boo
 
     def shares(column: str) -> Floats:
         values = numbers(column)
-        in_percent = says_percent(column) and not table.has_percent(column)
+        named = says_percent(column) or normalise(column).startswith(("percentof", "pctof"))
+        in_percent = named and not table.has_percent(column)
         # Cells that a workbook shows as percentages are fractions already.
-        return values / 100 if in_percent and not 0.9 < values.sum() < 1.01 else values
+        if in_percent and not 0.9 < values.sum() < 1.01:
+            if abs(values).sum() < 3:
+                warn_of_data(
+                    f"{table.name}: {column!r} is read as percent, and adds up to only "
+                    f"{values.sum():g}%. If 0.5 means a half, head the column 'weight'."
+                )
+            values = values / 100
+        return np.where(_said_short(table), -abs(values), values)
 
     stated = table.options.weight_column
     numeric = [table.require(stated)] if stated else numeric
@@ -136,10 +176,11 @@ def _weights(table: Table, numeric: list[str], cash: Bools) -> tuple[Floats, boo
         if not value or (total < 1.05 and not np.isnan(given[~cash]).any()):
             return shares(share[0]), False
     if not weight and (value or len(units) == len(price) == 1):
-        best = min(value, key=lambda column: normalise(column) == "amount", default=None)
-        amounts = numbers(best) if best else numbers(units[0]) * numbers(price[0])
+        factors = _value_column(table, value) or units + price + _headed(numeric, MULTIPLIER)
+        amounts = np.prod([numbers(column) for column in factors], axis=0)
         if len(numeric) > 1 or abs(amounts).sum() > _MOST_LEVERAGE:
-            return _shares_of_total(amounts, table.name), True
+            _refuse_several_currencies(table, factors[0] if value else price[0])
+            return _shares_of_total(amounts, table, names), True
     if len(numeric) != 1:
         raise ValueError(
             f"{table.name} needs a column of assets, and one of weights or market values; it has "
@@ -151,15 +192,58 @@ def _weights(table: Table, numeric: list[str], cash: Bools) -> tuple[Floats, boo
             "returns, give each asset's share of the portfolio's value."
         )
     elif stated and abs(shares(numeric[0])).sum() > _MOST_LEVERAGE:
-        return _shares_of_total(numbers(numeric[0]), table.name), True
+        return _shares_of_total(numbers(numeric[0]), table, names), True
     return shares(numeric[0]), False
 
 
-def _shares_of_total(amounts: Floats, name: str) -> Floats:
+def _value_column(table: Table, columns: list[str]) -> list[str]:
+    """The column of market values, or none. Several that disagree are an error."""
+    columns = [c for c in columns if normalise(c) != "amount"] or columns
+    columns = [c for c in columns if _ONE_CURRENCY.search(c)] or columns
+    values = [np.nan_to_num(table.numbers(column)) for column in columns]
+    if any(not np.allclose(v * values[0].sum(), values[0] * v.sum(), rtol=0.01) for v in values):
+        raise ValueError(
+            f"{table.name}: each of {columns} may hold the market values. Name the one that has "
+            "today's values, in one currency, with --weight-column (weight_column=)."
+        )
+    return columns[:1]
+
+
+def _refuse_several_currencies(table: Table, column: str) -> None:
+    """Yen and dollars cannot be added up."""
+    found = {sign[0] for cell in table.text(column) if (sign := re.search(CURRENCY, cell))}
+    if not (found or _ONE_CURRENCY.search(column) or table.options.weight_column):
+        labels = _headed(table.columns, DENOMINATION)[:1]
+        found = {cell for label in labels for cell in table.text(label) if cell.isalpha()}
+    if len(found) > 1:
+        raise ValueError(
+            f"{table.name}: {column!r} seems to mix {' and '.join(sorted(found))}. If a column has "
+            "all market values in one currency, name it with --weight-column (weight_column=). "
+            "Otherwise use `skvar portfolio`, which converts them."
+        )
+
+
+def _said_short(table: Table) -> Bools:
+    """The rows that a column such as "Side" calls short."""
+    short = np.zeros(len(table), bool)
+    for column in _headed(table.columns, SIDE):
+        short |= [cell.lower() in ("short", "s") for cell in table.text(column)]
+    return short
+
+
+def _shares_of_total(amounts: Floats, table: Table, names: list[str]) -> Floats:
+    """Amounts as shares of their sum, with shorts negative and rows of subtotals at zero."""
+    short = _said_short(table)
+    for column in filter(table.is_numeric, _headed(table.columns, UNITS)[:1]):
+        short |= table.numbers(column) < 0
+    amounts = np.where(short, -abs(amounts), amounts)
+    for row, name in enumerate(names if any(names) else ()):
+        if _SUM.fullmatch(name) and np.isclose(amounts[:row][::-1].cumsum(), amounts[row]).any():
+            amounts[row] = 0
     total = amounts.sum()
     if _MOST_LEVERAGE * total <= abs(amounts).sum():
         raise ValueError(
-            f"{name}: the positions add up to {total:,.2f}, too little to take weights from. Add "
-            "a row for the cash, or measure them in money with `skvar portfolio`."
+            f"{table.name}: the positions add up to {total:,.2f}, too little to take weights "
+            "from. Add a row for the cash, or measure them in money with `skvar portfolio`."
         )
     return amounts / total

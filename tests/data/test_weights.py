@@ -57,6 +57,12 @@ def test_bare_percent_weights_are_questioned(file):
         load_returns([file(A=PRICES, B=OTHER)], weights="A=60,B=40")
 
 
+def test_fractions_under_a_percent_heading_are_questioned(file, tmp_path):
+    (tmp_path / "w.csv").write_text("asset,weight %\nA,0.9\nB,0.6\n")
+    with pytest.warns(DataWarning, match="only 1.5%"):
+        load_returns([file(A=PRICES, B=OTHER)], weights=tmp_path / "w.csv")
+
+
 def test_numbers_of_shares_are_questioned(file, tmp_path):
     (tmp_path / "w.csv").write_text("asset,shares\nA,2\nB,3\n")
     with pytest.warns(DataWarning, match="'shares' is used as weights"):
@@ -78,6 +84,18 @@ def test_asset_without_weight_costs_no_dates(file):
         ("Symbol,Value,% of Account\nA,2000,100\nA,4000,50\nB,3000,37.5\nUSD Cash,1000,12.5", {}),
         ("Symbol,Now,Target\nA,0.1,0.6\nB,0.9,0.3", {"weight_column": "Target"}),
         ("Symbol,Cost,Worth\nA,1,6000\nB,9,3000\nCash,1,1000", {"weight_column": "Worth"}),
+        ("Symbol,Currency,PositionValue,PercentOfNAV\nA,USD,6000,60\nB,JPY,450000,30", {}),
+        ("Symbol,Value (Local),Value (USD)\nA,6000,6000\nB,450000,3000\nCash,1000,1000", {}),
+        ("Financial Instrument,Ccy,Value\nA,USD,6000\nB,USD,3000\nCash & Co,USD,1000", {}),
+        ("Symbol,Value\nA,6000\nB,3000\nCash,1000\nCash Total,1000\n,10000", {}),
+        ("Symbol,Quantity,Price,Multiplier\nA,60,100,1\nB,2,30,50\nCash,1000,1,1", {}),
+        ("Symbol,Side,Value\nA,Long,7000\nA,Short,1000\nB,Long,3000\nCash,,1000", {}),
+        ("Symbol,Qty,Value\nA,7,7000\nA,-1,1000\nB,5,3000\nCash,,1000", {}),
+        (
+            "Account,Symbol,Total Value\n1,A,6000\n1,B,3000\n1,Cash,1000\n\n"
+            "Account,Trade Date,Type,Symbol,Shares,Amount" + "\n1,2024-01-02,Buy,B,1,20" * 12,
+            {"table": 1},
+        ),
         ("Desk,Line,weight\nx,A,0.6\ny,B,0.3", {"asset_column": "Line"}),
     ],
 )
@@ -94,6 +112,10 @@ def test_a_brokers_export_serves_as_weights(file, tmp_path, export, options):
         ("Symbol,Market Value\nA,5000\nB,-5000", "too little to take weights from"),
         ("Symbol,Market Value\nA,5000\nB,--\nC,10", "line 3.*missing"),
         ("Symbol,Now,Target\nA,0.1,0.6\nB,0.9,0.3", "--weight-column"),
+        ("Symbol,Currency,Value\nA,USD,6000\nB,JPY,600000", "mix JPY and USD"),
+        ("Symbol,Value\nA,$6000\nB,¥600000", "seems to mix"),
+        ("Symbol,Value (cost),Value (market)\nA,50,60\nB,50,40", "each of"),
+        ("Date,Symbol,Value\n2024-01-31,A,60\n2024-01-31,B,40\n2024-02-29,A,10", "several dates"),
     ],
 )
 def test_an_export_without_clear_weights_is_refused(file, tmp_path, export, cause):

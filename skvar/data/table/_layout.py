@@ -92,6 +92,8 @@ class _Profile:
         if row == 0 and _count_up([corner, *others]) and not self._starts_whole:
             return True
         words = self._count(row, self.numbers + self.dates, Cell.TEXT)
+        if words > 1 and not corner and _count_up(others[1:-1], 2):  # ",Low,2,3,4,High"
+            return True
         return words > self.values(row) or (words > 0 and row == 0 and not self.dated)
 
     def is_header(self, row: int) -> bool:
@@ -139,7 +141,9 @@ def find_layout(grid: Grid, name: str, vocabulary: Vocabulary, table: int | None
     rows, commented = rows[~comments], rows[comments]
     profile = _Profile(grid, rows, vocabulary)
     first = _first_data(profile, rows, name)
-    tables = np.split(rows, _later_tables(profile, rows, first))
+    # A short table above a long one would pass for export details.
+    early = (at + 1 for at in range(first) if vocabulary.starts_table(grid.row(rows[at])))
+    tables = np.split(rows, _later_tables(profile, rows, next(early, first)))
     if len(tables) > 1 or table not in (None, 1):
         rows = _chosen_table(grid, tables, table, name)
         profile = _Profile(grid, rows, vocabulary)
@@ -388,6 +392,7 @@ def _qualified(names: list[str], row: list[str], vocabulary: Vocabulary) -> list
     counts = Counter(name for name in names if name)
     repeated = any(count > 1 for count in counts.values())
     fields = any(normalise(name) in vocabulary.fields for name in names[1:])
+    fields = fields and normalise(names[0]) not in vocabulary.keys  # or the row is a translation
     if not repeated and not (fields and normalise(row[0]) in vocabulary.keys):
         return names
     # A merged cell holds its label in its first column only.

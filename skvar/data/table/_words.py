@@ -81,6 +81,8 @@ class Vocabulary:
         Any further headings.
     hints : Words
         Words that count only when the encoding is guessed.
+    needed : Words
+        Headings that, beside a key, mark a table even if a longer one follows it.
     """
 
     def __init__(
@@ -89,7 +91,9 @@ class Vocabulary:
         fields: Words = _NONE,
         others: Words = _NONE,
         hints: Words = _NONE,
+        needed: Words = _NONE,
     ) -> None:
+        self._needed = needed
         self.keys, self.fields, self.row_labels = keys, fields, DATE | keys
         self._headings = DATE | TIME | PERIOD | keys | fields | others
         general = (
@@ -108,6 +112,11 @@ class Vocabulary:
     def is_heading(self, name: str) -> bool:
         """Whether a name is one that columns are known to have."""
         return normalise(name) in self._headings
+
+    def starts_table(self, cells: list[str]) -> bool:
+        """Whether a row is the header that the caller needs."""
+        names = set(map(normalise, cells)) if self._needed else set()
+        return bool(names & self._needed and names & self.keys)
 
 
 def says_percent(name: str) -> bool:
