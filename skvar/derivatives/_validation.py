@@ -90,6 +90,7 @@ class Cells:
         written = self.text("currency")
         codes = np.where(np.char.islower(written), np.char.upper(written), written)
         is_code = (np.char.str_len(codes) == 3) & np.char.isalpha(codes) & np.char.isupper(codes)
+        is_code &= [code.isascii() for code in codes]
         self.refuse(~is_code & (codes != ""), "the currency {} is not a code such as USD", written)
         return codes
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from skvar.core._levels import confidence
+from skvar.derivatives._position import revalue
 from skvar.derivatives._validation import MAX_VOLATILITY
 from skvar.report._display import Display, label, legend
 from skvar.report._style import BLUE, FAINT, INK, MUTED, RED, styled
@@ -94,7 +95,7 @@ class BookFitDisplay(Display):
         trained = points["spot"].to_numpy()
         spots = np.append(np.linspace(trained.min(), trained.max(), _CURVE), trained)
         scenarios = _near_today(pricer, market, len(spots)).assign(**{name: spots})
-        exact = book.value_by_underlying(market, scenarios)[name].to_numpy()
+        exact = _exact(book, market, name, scenarios)
         learnt = pricer.predict_by_underlying(scenarios)[name].to_numpy()
         curve, is_aged = spots[:_CURVE], scenarios["elapsed"].iloc[0] > 0
         handles = {
@@ -104,9 +105,9 @@ class BookFitDisplay(Display):
         if len(points.drop(columns="spot").drop_duplicates()) == 1:
             handles["Training points"] = ax.plot(trained, exact[_CURVE:], "o", color=INK, ms=3)[0]
         if is_aged:
-            now = book.value_by_underlying(market, {name: curve})[name]
+            now = _exact(book, market, name, {name: curve})
             ax.plot(curve, now, color=RED, lw=0.8, ls=":")
-        today = market.spot[name], book.value_by_underlying(market)[name]
+        today = market.spot[name], _exact(book, market, name)[0]
         style = ":" if is_aged else ""
         handles["Today"] = ax.plot(*today, "D", color=RED, ms=5, lw=0.8, ls=style)[0]
         ax.yaxis.set_major_formatter(_MONEY)
@@ -154,12 +155,10 @@ class BookSurfaceDisplay(Display):
         moved = {name: spots.ravel(), f"{name}:volatility": volatilities.ravel()}
         scenarios = _near_today(pricer, market, spots.size).assign(**moved)
         if is_learnt:
-            values = pricer.predict_by_underlying(scenarios)
+            values = pricer.predict_by_underlying(scenarios)[name].to_numpy()
         else:
-            values = book.value_by_underlying(market, scenarios)
-        pnl = (
-            (values[name] - book.value_by_underlying(market)[name]).to_numpy().reshape(spots.shape)
-        )
+            values = _exact(book, market, name, scenarios)
+        pnl = (values - _exact(book, market, name)).reshape(spots.shape)
         colors = LinearSegmentedColormap.from_list("pnl", [RED, "white", BLUE])
         filled = ax.contourf(spots, volatilities, pnl, 14, cmap=colors, norm=CenteredNorm())
         ax.figure.colorbar(filled, ax=ax, format=_MONEY, label="P&L").outline.set_visible(False)
@@ -176,6 +175,12 @@ def _learnt_book(pricer: "GPRPortfolioPricer", name: str) -> tuple["Book", "Mark
     if book is None or market is None or name not in points or name not in market.underlyings:
         raise ValueError(f"The pricer has learnt no book with the underlying {name!r}.")
     return book, market, points[name]
+
+
+def _exact(book: "Book", market: "Market", name: str, scenarios: Any = None) -> np.ndarray:
+    """The value on one underlying. The rest of a large book is not priced."""
+    holdings = book._holdings(market)
+    return revalue({name: holdings.positions[name]}, holdings.states(scenarios), -1)[name]
 
 
 def _near_today(pricer: "GPRPortfolioPricer", market: "Market", count: int) -> pd.DataFrame:
