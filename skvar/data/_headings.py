@@ -61,7 +61,8 @@ SPLIT_FACTOR = Words("ajexdi ajexm cfacpr dlycumfacpr mthcumfacpr")
 # What a column can hold, from the best source of returns to the worst.
 VALUE_FIELDS = ("adjusted", "close", "price", "pnl", "level", "return", "change")
 _FIELDS = {
-    "adjusted": "adjusted adj_price adjusted_price price_adjusted "
+    "adjusted": "adjusted adj_price adjusted_price price_adjusted total_return_index "
+    + "tot_return_index_gross_dvds tot_return_index_net_dvds "
     + " ".join(f"{a}_{c} {c}_{a}" for a in _ADJUSTED.split() for c in _CLOSE.split()),
     "close": _CLOSE,
     "price": """price prices last_price px_last last_trade prc dlyprc mthprc prccd prccm
@@ -96,6 +97,7 @@ WEIGHTS_VOCABULARY = Vocabulary(TICKER, _FIELD_WORDS, WEIGHT, UNITS, needed=VALU
 
 _CASH = re.compile(
     r"\W*([a-z]{3}\W+)?(cash|liquidités?|liquidität|gotówka|pending activity|money market)\b.*"
+    r"|(?-i:[A-Z]{3}XX)"  # American money-market funds
     r"|.*\*\*",  # Fidelity marks the fund that holds an account's cash with two stars.
     re.IGNORECASE,
 )

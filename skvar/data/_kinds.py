@@ -36,7 +36,7 @@ _OTHER_UNITS = 10
 _HIGH_INTEREST, _MOST_INTEREST = 0.08, 0.3
 _YIELD = re.compile(
     r"""(?<![a-z])(yields?|yld|ytm|t\W?bills?|[a-z]{1,3}ibor|sofr|sonia|estr|eonia|fed\W?funds|dff
-    |effr|d(aaa|baa)|t\d+yie|mortgage\d+us|(baml|irlt|rifl)[a-z\d]+|tnx|tyx|fvx|irx
+    |[a-z]{2,5}\d\d?[my]|effr|d(aaa|baa)|t\d+yie|mortgage\d+us|(baml|irlt|rifl)[a-z\d]+|tnx|tyx|fvx|irx
     |(dgs|dtb|dfii|tb|gs|usgg|gdbr)\d+[a-z]*|interest|spread|taux|zins\w*|rentowność
     |\d+\W?(y|yrs?|years?|m|mo|months?|w|wk|weeks?))(?![a-z])|(?<!exchange.)(?<!fx.)\brate""",
     re.VERBOSE | re.IGNORECASE,

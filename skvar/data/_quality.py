@@ -52,14 +52,14 @@ def warn_of_bad_data(frame: pd.DataFrame, *, prices: Container[str]) -> None:
 def without_placeholders(frame: pd.DataFrame, *, prices: Container[str]) -> pd.DataFrame:
     """Put NaN, with a warning, where a vendor wrote a number for a day without a value."""
     values = frame.to_numpy()
-    marks = np.array([0 if name in prices else -99.99 for name in frame.columns])
-    marked = values == marks
+    is_price = np.array([name in prices for name in frame.columns])
+    marked = np.where(is_price, values == 0, (values == -99.99) | (values == -999))
     for column in np.flatnonzero(marked.any(axis=0)):
         rest = values[~marked[:, column], column]
         rest = rest[~np.isnan(rest)]
         if not len(rest):
-            marked[:, column] = False
-        elif marks[column]:  # A P&L can be -99.99. A return in percent cannot.
+            marked[:, column] &= not is_price[column]
+        elif not is_price[column]:  # A P&L can be -99.99. A return in percent cannot.
             marked[:, column] &= np.median(abs(rest)) < 20
         else:
             marked[:, column] &= rest.min() > 0 and _is_far_from_zero(values[:, column])
@@ -68,7 +68,7 @@ def without_placeholders(frame: pd.DataFrame, *, prices: Container[str]) -> pd.D
     row, column = np.argwhere(marked)[0]
     more = f", as are {marked.sum() - 1:,} more such cells" if marked.sum() > 1 else ""
     warn_of_data(
-        f"A mark for a missing value: {frame.columns[column]!r} is {marks[column]:g} on "
+        f"A mark for a missing value: {frame.columns[column]!r} is {values[row, column]:g} on "
         f"{row_label(frame.index[row])}. It is left out{more}.",
         stacklevel=3,
     )
@@ -80,7 +80,7 @@ def _is_far_from_zero(prices: Floats) -> bool:
     prices = prices[~np.isnan(prices)]
     steps, at_zero = abs(np.diff(prices)), prices == 0
     usual = steps[~at_zero[1:] & ~at_zero[:-1] & (steps > 0)]
-    return bool(len(usual) and steps[np.diff(at_zero)].min() > 5 * np.median(usual))
+    return bool(len(usual) and steps[np.diff(at_zero)].min() > 10 * np.median(usual))
 
 
 def _stale_runs(values: Floats) -> list[_Fault]:
@@ -122,8 +122,8 @@ def outliers(returns: Floats, factor: float) -> Bools:
 
 
 def _far_out(returns: Floats) -> list[_Fault]:
-    """Returns larger than in any crash, and those such as -999 that stand for no value."""
-    marked = np.isin(returns, (-999, -9999))
+    """Returns larger than in any crash, and those such as -9999 that stand for no value."""
+    marked = returns == -9999
     if marked.all() or abs(returns[~marked]).max() > 99:
         marked[:] = False
     rows = np.flatnonzero(marked | outliers(returns, 50))

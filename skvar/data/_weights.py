@@ -152,6 +152,7 @@ def _weights(table: Table, numeric: list[str], names: list[str]) -> tuple[Floats
     def shares(column: str) -> Floats:
         values = numbers(column)
         named = says_percent(column) or normalise(column).startswith(("percentof", "pctof"))
+        named |= normalise(column) in WEIGHT and 99 < values.sum() < 101
         in_percent = named and not table.has_percent(column)
         # Cells that a workbook shows as percentages are fractions already.
         if in_percent and not 0.9 < values.sum() < 1.01:

@@ -102,6 +102,18 @@ def test_the_price_wins_over_a_return_that_adds_nothing(file, other):
     assert_allclose(read_returns(file(Close=PRICES, Return=other))["Close"], RETURNS[1:])
 
 
+def test_a_total_return_index_wins_over_the_last_price(file):
+    path = file(PX_LAST=OTHER, TOT_RETURN_INDEX_GROSS_DVDS=PRICES)
+    assert_allclose(read_returns(path).iloc[:, 0], RETURNS[1:])
+
+
+@pytest.mark.parametrize("mark", [-99.99, -999])
+def test_the_marks_of_a_data_library_are_missing_values(file, mark):
+    path = file(x=(100 * RETURNS).mask(RETURNS.index == DAY, mark))
+    with pytest.warns(DataWarning, match="mark for a missing value"):
+        assert_allclose(load_returns([path], kind="percent").returns["x"], RETURNS.drop(DAY))
+
+
 def test_a_stated_kind_picks_its_column(file):
     read = read_returns(file(Close=PRICES, Return=RETURNS), kind="returns")
     assert_allclose(read["Return"], RETURNS)
@@ -140,7 +152,9 @@ def test_size_that_is_backed_by_the_calendar_or_by_prices_is_not_questioned(file
     assert_allclose(read_returns(calm, column="Return")["Return"], wild / 100)
 
 
-@pytest.mark.parametrize("name", ["10 Yr", "3 Mo", "DGS10", "Bund yield", "EURIBOR_3M", "Rate (%)"])
+@pytest.mark.parametrize(
+    "name", ["10 Yr", "3 Mo", "DGS10", "DCPF3M", "Bund yield", "EURIBOR_3M", "Rate (%)"]
+)
 def test_a_yield_is_not_silently_a_price(file, name):
     path = file(**{name: PRICES / 25})
     for read in (read_prices, read_returns):

@@ -78,6 +78,7 @@ def test_asset_without_weight_costs_no_dates(file):
     ("export", "options"),
     [
         ('Symbol,Current Value,Percent Of Account\nA,"$6,000",60%\nB,"$3,000",30%', {}),
+        ("Symbol,Weight\nA,60\nB,30\nVMFXX,10", {}),
         ("Symbol,Qty,% of Acct (% of Account),Gain %\nA,8,60,12\nB,5,30,4", {}),
         ("Ticker,Qty,Market Value (USD)\nA,8,6000\nB,5,3000\nCash,,1000\nAccount Total,,1e4", {}),
         ("Symbol,Quantity,Last Price\nA,60,100\nB,60,50\nFUND**,1000,1", {}),

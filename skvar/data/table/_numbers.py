@@ -45,6 +45,7 @@ _NUMBER = re.compile(
 # A stored 1.234 is written as 1.2340, so that its point is not read as a thousands separator.
 THREE_DECIMALS = r"^(-?\d+\.\d\d\d)(%?)$"
 _BARE_NUMBER = re.compile(r"-?[0-9]+(\.[0-9]+)?")
+_PLAIN_DECIMAL = re.compile(r"(-?)([0-9]{1,20}\.(?:[0-9]{1,2}|[0-9]{4,30}))(%?)").fullmatch
 _LOOKALIKES = str.maketrans("−–’‘`", "--'''")
 
 
@@ -74,6 +75,8 @@ class _NumberParts(NamedTuple):
 
 
 def _split_number(cell: str) -> _NumberParts | None:
+    if plain := _PLAIN_DECIMAL(cell):  # Most cells are of this form, so it is worth a short cut.
+        return _NumberParts(plain[1], plain[2], 0, bool(plain[3]), ".")
     if not cell.isascii():
         if any(unicodedata.category(letter) == "No" for letter in cell):
             return None  # Normalising would turn a footnote's ¹ into a digit.
