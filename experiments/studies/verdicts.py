@@ -1,6 +1,6 @@
 """How often a correct model gets each status, and what historical simulation gets on the panel.
 
-    python -m experiments.studies.verdicts [--replications 150]
+    python -m experiments.studies.verdicts [--replications 400]
 
 It prints the tables of docs/backtests.md. It exits with 1 if a correct model is other than "passed"
 more than 10% of the time, or if historical simulation is not rejected on most of the panel.
@@ -49,7 +49,7 @@ def of_historical_simulation() -> Counter[str]:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--replications", type=int, default=150)
+    parser.add_argument("--replications", type=int, default=400)
     replications, rows = parser.parse_args().replications, {}
     warnings.simplefilter("ignore", skvar.SkvarWarning)
     historical = of_historical_simulation()

@@ -24,7 +24,7 @@ from skvar.evaluation._inputs import (
 )
 from skvar.evaluation._labels import label_exceptions, with_assets
 from skvar.evaluation._monte_carlo import Tally, settled_pvalue
-from skvar.evaluation._result import DOUBT, BacktestResult, Test, TestResult
+from skvar.evaluation._result import MAIN_ES_TEST, ONE_SIDE, BacktestResult, Test, TestResult
 from skvar.evaluation._traffic_light import traffic_light
 from skvar.metrics._losses import expectile_loss, fz0_loss, pinball_loss
 
@@ -300,11 +300,12 @@ def _run_tests(sample: Sample, horizon: int, significance: float) -> dict[str, d
             )
     runs = {name: found for name, found in runs.items() if found}
 
-    # The p-values at which `status` changes. The traffic light is one more test.
-    joint = [share * limit / (len(runs) + 1) for share in (1, DOUBT)] if len(sample.var) else []
+    # The p-value at which any one test makes `status` rejected. The traffic light is one more test.
+    joint = [limit / (len(runs) + 1)] if len(sample.var) else []
     # Exact p-values go first: once a threshold is crossed, no simulation needs to settle it.
     for name in sorted(runs, key=lambda name: runs[name][0][1].tally is not None):
-        worst = _settled_worst(tests[name], runs[name], [limit, *joint])
+        own = [limit, ONE_SIDE * limit] if name == MAIN_ES_TEST else [limit]
+        worst = _settled_worst(tests[name], runs[name], own + joint)
         joint = [threshold for threshold in joint if threshold < worst.pvalue]
         if len(parts) > 1:
             method = f"{worst.method}, Bonferroni"

@@ -16,8 +16,9 @@ from skvar.evaluation._monte_carlo import SMALLEST_PVALUE, Tally
 # If fewer independent exceptions than this are expected, the tests miss most wrong models.
 _THIN_EVIDENCE = 5
 TOO_MANY, TOO_FEW = "too many exceptions", "too few exceptions"
-# A joint p-value of up to this many times `significance` is doubtful.
-DOUBT = 2
+# This test of ES can make a status doubtful. It is one-sided, so it gets this share of
+# `significance`, as each side of the tests of the count does.
+MAIN_ES_TEST, ONE_SIDE = "minimally_biased", 0.5
 _SEVERITY = ("passed", "inconclusive", "doubtful", "rejected")
 
 # Basel's rules: the days that count, FRTB's multiplier for each one of 1996 (MAR32.9), and the
@@ -198,9 +199,9 @@ class BacktestResult:
         """One word for it all: "rejected", "doubtful", "inconclusive" or "passed".
 
         Among a dozen tests one often rejects by chance. So "rejected" needs the table's joint
-        `pvalue` to be significant, or a red light. "doubtful" needs it to be at most twice
-        `significance`, or too many exceptions. "inconclusive" means too few independent
-        periods to expect one exception.
+        `pvalue` to be significant, or a red light. "doubtful" means that a main test finds the risk
+        understated: too many exceptions, or a realised ES above its forecast. "inconclusive" means
+        too few independent periods to expect one exception.
         """
         own = self._own_status
         return max(own, self.other.status, key=_SEVERITY.index) if self.other else own
@@ -211,7 +212,8 @@ class BacktestResult:
             return "rejected"
         counts = self.tests.loc[["kupiec", "binomial"]]
         too_many = (counts["result"] == "reject") & counts["verdict"].str.startswith("Too many")
-        if self.pvalue <= DOUBT * self.significance or too_many.any():
+        too_large = self.tests["pvalue"].get(MAIN_ES_TEST, 1.0) <= ONE_SIDE * self.significance
+        if too_many.any() or too_large:
             return "doubtful"
         return "passed" if self.expected / self.horizon > 1 - 1e-9 else "inconclusive"
 

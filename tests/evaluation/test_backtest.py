@@ -56,13 +56,26 @@ def test_the_status_of_a_year_with_scattered_exceptions(count, status):
     assert ("ellow" in result.verdict) == (count in (5, 6))
 
 
-@pytest.mark.parametrize(
-    ("pvalue", "status"), [(0.049, "rejected"), (0.099, "doubtful"), (0.101, "passed")]
-)
+@pytest.mark.parametrize(("pvalue", "status"), [(0.049, "rejected"), (0.051, "passed")])
 def test_the_joint_pvalue_sets_the_status(pvalue, status):
     result = backtest(NORMAL[:400], VAR, quantile=0.025, n_simulations=199)
     result.tests.loc["dq", ["pvalue", "result"]] = pvalue / result.tests["pvalue"].count(), "reject"
     assert result.status == status
+
+
+@pytest.mark.parametrize(("pvalue", "status"), [(0.024, "doubtful"), (0.026, "passed")])
+def test_the_main_test_of_es_casts_doubt_at_half_the_significance(pvalue, status):
+    result = backtest(NORMAL[:400], VAR, ES, quantile=0.025, n_simulations=199)
+    result.tests.loc["minimally_biased", ["pvalue", "result"]] = pvalue, "reject"
+    assert result.status == status
+
+
+@pytest.mark.parametrize(("seed", "simulations"), [(0, None), (1, 19), (2, 99)])
+def test_excesses_five_times_too_large_get_one_status_under_any_seed(seed, simulations):
+    sums = np.convolve(np.random.default_rng(1).normal(size=2520), np.ones(21), "valid") / 21**0.5
+    realized = np.where(sums < -VAR, -VAR + 5 * (sums + VAR), sums)
+    options = {"horizon": 21, "random_state": seed, "n_simulations": simulations}
+    assert backtest(realized, VAR, ES, quantile=0.025, **options).status == "doubtful"
 
 
 @pytest.mark.parametrize(("seed", "simulations"), [(0, None), (1, 19), (2, 99)])
