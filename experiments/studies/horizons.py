@@ -1,6 +1,6 @@
 """How often a ten-day 99% VaR is exceeded: on known processes, and on the panel.
 
-    python -m experiments.studies.horizons [--models NAME...] [--samples 40] [--panel]
+    python -m experiments.studies.horizons [--models NAME...] [--samples 80] [--panel]
 
 Each model is fitted to 2,500 days of a GJR-GARCH, and forecasts on each of the next 250. The
 process is known, so each forecast has a true probability of an exception; the table gives their
@@ -129,7 +129,7 @@ def main() -> None:
     """Run and print."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--models", nargs="+", default=list(CATALOGUE))
-    parser.add_argument("--samples", type=int, default=40)
+    parser.add_argument("--samples", type=int, default=80)
     parser.add_argument("--panel", action="store_true")
     options = parser.parse_args()
     warnings.simplefilter("ignore", skvar.SkvarWarning)

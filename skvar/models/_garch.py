@@ -22,6 +22,7 @@ from skvar.measures._distributions import normal_tail, skewt_quantile, skewt_tai
 from skvar.measures._sample import sample_quantiles, sample_tail
 from skvar.models._horizon import (
     STARTS,
+    even_orders,
     even_shocks,
     quantiles_by_start,
     quantiles_of_sum,
@@ -74,6 +75,9 @@ class GARCHVaR(RecursionWithTerms):
         variance, scaled as in training.
     n_paths : int, default=50_000
         The number of those paths.
+    sampling : {"random", "sobol"}, default="random"
+        "sobol" spreads the paths evenly, which cuts their sampling error. It
+        rounds `n_paths` down to a power of 2.
     warm_start : bool, default=False
         Start the search from the last fit.
     random_state : int, RandomState or None, default=0
@@ -122,6 +126,7 @@ class GARCHVaR(RecursionWithTerms):
         "distribution": [StrOptions({"skewt", "t", "normal", "empirical"})],
         "mean": [StrOptions({"constant", "ar1"})],
         "n_paths": [COUNT],
+        "sampling": [StrOptions({"random", "sobol"})],
         "warm_start": ["boolean"],
         "random_state": ["random_state"],
     }
@@ -139,6 +144,7 @@ class GARCHVaR(RecursionWithTerms):
         exog: bool = False,
         horizon: int = 1,
         n_paths: int = 50_000,
+        sampling: str = "random",
         warm_start: bool = False,
         random_state: Any = 0,
     ) -> None:
@@ -150,6 +156,7 @@ class GARCHVaR(RecursionWithTerms):
         self.exog = exog
         self.horizon = horizon
         self.n_paths = n_paths
+        self.sampling = sampling
         self.warm_start = warm_start
         self.random_state = random_state
 
@@ -172,9 +179,7 @@ class GARCHVaR(RecursionWithTerms):
         if self.horizon == 1:
             self._tails = np.tile(self._shock_tail(), (len(STARTS), 1))
         else:
-            warn_if_too_few(self.n_paths, self.quantile, "paths")
-            random = check_random_state(self.random_state)
-            sums = simulate_sums(self._path_params({}), self._even_shocks(), self.horizon, random)
+            sums = self._simulate()
             self._tails, self._table = tails_by_start(sums, self.quantile), quantiles_by_start(sums)
 
     @property
@@ -254,10 +259,18 @@ class GARCHVaR(RecursionWithTerms):
             return normal_tail(self.quantile)
         return skewt_tail(self.quantile, self.params_["dof"], self.params_.get("skew", 0.0))
 
-    def _even_shocks(self) -> Floats:
+    def _simulate(self) -> Floats:
+        paths, orders = self.n_paths, None
+        if self.sampling == "sobol":
+            paths = 2 ** int(np.log2(paths))
+            orders = even_orders(self.horizon, paths)
+        warn_if_too_few(paths, self.quantile, "paths")
         if self._residuals is None:
-            return even_shocks(self._shocks, self.n_paths)
-        return self._shocks((np.arange(self.n_paths) + 0.5) / self.n_paths)
+            shocks = even_shocks(self._shocks, paths)
+        else:
+            shocks = self._shocks((np.arange(paths) + 0.5) / paths)
+        random = check_random_state(self.random_state)
+        return simulate_sums(self._path_params({}), shocks, self.horizon, random, orders)
 
     def _next(self, rows: Rows) -> tuple[Floats, Floats, dict[str, Any]]:
         """After each row: the mean and variance of the next return, and the paths' parameters."""

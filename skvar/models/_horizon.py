@@ -5,8 +5,9 @@ that follow. Learning from ten-day outcomes does too, because 2,500 days hold on
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
+from typing import Self
 
 import numpy as np
 from scipy import fft, special
@@ -38,6 +39,8 @@ _PLAIN = 3.0
 _CLUSTER_EVIDENCE, _FADING = 2.0, 0.8
 # A quantile closer to the mean than this many standard deviations says little about volatility.
 _CENTRAL = 0.25
+# A larger error in the log of a model's volatility points to outliers or a tail unlike the t's.
+_LARGEST_BIAS = 0.15
 
 
 def summed_variance(variance: Floats, params: dict[str, float], horizon: int) -> Floats:
@@ -68,14 +71,15 @@ def even_shocks(quantiles: QuantileFunction, count: int) -> Floats:
 
 
 @lru_cache(maxsize=1)
-def _even_orders(horizon: int) -> Ints:
+def even_orders(horizon: int, paths: int) -> Ints:
     """Each path's rank in each period, spread far more evenly than at random.
 
     They are Sobol' points, rotated so that the most even dimension decides the sum of a path.
+    `paths` must be a power of 2.
     """
     from scipy.stats import qmc
 
-    points = qmc.Sobol(horizon, scramble=False).random(_PATHS).T + 0.5 / _PATHS
+    points = qmc.Sobol(horizon, scramble=False).random(paths).T + 0.5 / paths
     return fft.idct(special.ndtri(points), axis=0, norm="ortho").argsort().argsort()
 
 
@@ -174,13 +178,31 @@ class HorizonRule:
     drift: float
     # Above 1 if returns are plainly autocorrelated, and below 1 if they plainly revert.
     widening: float
+    # The mean absolute shock of a return that is not 0.
+    shock_size: float = 1.0
+    # The true volatility, as a multiple of the one that the model's quantile implies.
+    scale: float = 1.0
+
+    def calibrated(self, bound: Floats, returns: Floats) -> Self:
+        """The rule for a model whose one-period quantiles were `bound` before these returns.
+
+        Few returns fall near a quantile, but all of them show whether the volatility that it
+        implies is right, and the volatility is what adds up over the horizon.
+        """
+        sizes = np.abs(returns - self.params["mu"]) / np.sqrt(self._variance(bound))
+        if self._is_central or len(sizes) < FEWEST_MOVES or not sizes.any():
+            return self
+        gap = math.log(sizes.mean() / self.shock_size)
+        error = sizes.std() / sizes.mean() / math.sqrt(len(sizes))
+        bias = np.clip(_shrunk(gap, error, 1.0), -_LARGEST_BIAS, _LARGEST_BIAS)
+        return replace(self, scale=self.scale * math.exp(bias))
 
     def tail(self, bound: Floats, mean: Floats) -> tuple[Floats, Floats]:
         """The quantile and tail mean over the horizon, from those over one period."""
         variance = self._variance(bound)
         sums = self.widening * tail_of_sum(self.tails, self.params, variance, self.horizon)
         # A model that sees a heavier tail than the GARCH keeps part of it: a sum averages tails.
-        usual_gap = np.sqrt(variance) * (self.shock_tail[0] - self.shock_tail[1])
+        usual_gap = np.sqrt(variance) / self.scale * (self.shock_tail[0] - self.shock_tail[1])
         heavier = np.divide(bound - mean, usual_gap, out=np.ones(len(bound)), where=usual_gap > 0)
         if self._is_central:
             heavier[:] = 1.0
@@ -205,7 +227,7 @@ class HorizonRule:
         if self._is_central:
             return np.full(len(bound), self.usual_variance)
         volatility = np.maximum((bound - self.params["mu"]) / self.shock_tail[0], 0)
-        return np.maximum(volatility**2, self.params["omega"])
+        return np.maximum((self.scale * volatility) ** 2, self.params["omega"])
 
 
 def fit_horizon_rule(returns: Floats, quantile: float, horizon: int) -> HorizonRule:
@@ -225,6 +247,7 @@ def fit_horizon_rule(returns: Floats, quantile: float, horizon: int) -> HorizonR
         table,
         horizon * mean,
         widening,
+        float(np.abs(even_shocks(shocks, _PATHS)).mean()),
     )
 
 
@@ -262,7 +285,7 @@ def _simulated(
     shocks: QuantileFunction = partial(sample_quantiles, np.sort(residuals))
     if "dof" in params:
         shocks = partial(skewt_quantile, dof=params["dof"], skew=params["skew"])
-    random, orders = np.random.RandomState(0), _even_orders(horizon)
+    random, orders = np.random.RandomState(0), even_orders(horizon, _PATHS)
     sums = simulate_sums(params, even_shocks(shocks, _PATHS), horizon, random, orders)
     usual_variance = float(np.median(garch_variances(returns, params, first)))
     widening = _widening(residuals, round(horizon * params.get("moving", 1.0)))

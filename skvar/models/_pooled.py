@@ -115,6 +115,10 @@ class PooledVaR(ReturnsEstimator):
         self._shifts = own_shifts(quantiles, shocks, self._is_familiar)
         usual = shifted(forecasts[:, :-1].mean(axis=0, keepdims=True), self._shifts)[0]
         self.multiples_ = tail_weights(self.quantile) @ usual
+        if self._rule is not None and len(usable):
+            # Unlike a model fitted to this series alone, the network may be too high or low on it.
+            past = self._drift + shifted(quantiles, self._shifts) * scale[usable, None]
+            self._rule = self._rule.calibrated(self._one_period_tail(past)[0], outcomes[usable])
 
     def _record(self, rows: Rows) -> Floats:
         """The network's forecasts of the latest rows. A warm refit computes only the new ones."""

@@ -1,12 +1,13 @@
 """Forecasts over many days, against processes whose truth is known."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import signal, stats
 
 import skvar
-from experiments.studies.horizons import PROCESSES, Truth
+from experiments.studies.horizons import PROCESSES, Process, Truth
 from skvar.core._reach import configured
 from skvar.exceptions import BoundWarning
 from skvar.models._horizon import fit_horizon_rule, plain_drift
@@ -53,6 +54,37 @@ def test_one_percent_are_exceptions_in_calm_and_in_storm(equity, truth, name):
     calm, storm = np.argsort(variance[:-10])[[range(4000), range(-4000, 0)]]
     for days in (calm, storm):
         assert 0.007 < truth.rate(var[days], variance[days]) < 0.0135
+
+
+@pytest.mark.parametrize("error", [0.9, 1.1])
+def test_calibration_removes_a_steady_error_in_the_volatility(equity, error):
+    returns, variance = equity
+    true = np.sqrt(variance[:-1] * 5 / 7) * stats.t.ppf(0.01, 7)
+    rule = fit_horizon_rule(returns, 0.01, 10)
+    found = rule.calibrated(error * true, returns[1:]).tail(error * true, error * 1.25 * true)
+    assert_allclose(found, rule.tail(true, 1.25 * true), rtol=0.02)
+
+
+def test_one_outlier_cannot_take_over_the_calibration(equity):
+    returns, rule = np.append(equity[0][:999], -1e4), fit_horizon_rule(equity[0], 0.01, 10)
+    assert rule.calibrated(np.full(1000, -0.025), returns).scale < 1.2
+
+
+def test_pooled_is_calibrated_to_the_series_beyond_one_day():
+    # The network expects the heavy tails of markets, and these shocks are nearly normal.
+    process = PROCESSES["drift"]
+    returns, _ = process.run(process.shocks(np.random.default_rng(0), 2500), process.usual_variance)
+    dated = pd.Series(returns, pd.bdate_range("2000-01-03", periods=2500))
+    assert skvar.PooledVaR(horizon=10).fit(*skvar.make_xy(dated, horizon=10))._rule.scale < 0.99
+
+
+def test_sobol_paths_give_the_quantile_of_the_fitted_garch(equity):
+    model = skvar.GARCHVaR(horizon=10, distribution="t", sampling="sobol")
+    X, y = skvar.make_xy(equity[0][:3000], horizon=10)
+    var = -model.fit(X, y).predict(X)[:-1]
+    fitted = Process(*map(model.params_.get, ["omega", "alpha", "gamma", "beta", "dof", "mu"]))
+    rate = Truth(fitted).rate(var, model.volatility_.to_numpy()[1:] ** 2)
+    assert rate == pytest.approx(0.01, rel=0.04)
 
 
 @pytest.mark.parametrize("name", SCALED)
