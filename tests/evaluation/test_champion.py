@@ -66,7 +66,7 @@ def test_a_cautious_model_is_not_traded_for_a_much_worse_one():
 
 
 @pytest.mark.slow
-def test_the_cautious_ensemble_on_the_zloty_is_not_replaced_by_a_worse_model(
+def test_the_ensemble_on_the_zloty_is_not_replaced_by_a_worse_model(
     data_dir, tmp_path, monkeypatch, capsys
 ):
     monkeypatch.chdir(tmp_path)
@@ -74,4 +74,4 @@ def test_the_cautious_ensemble_on_the_zloty_is_not_replaced_by_a_worse_model(
     assert main(["run", str(data_dir / "panel/fx_eurpln.csv"), *options.split()]) == 0
     result = json.loads(capsys.readouterr().out)
     assert result["champion"] == "ensemble"
-    assert "too few exceptions, but parametric, which passes" in result["reason"]
+    assert result["reason"].startswith("The incumbent stays")
