@@ -25,7 +25,7 @@ from skvar.core._guards import (
 from skvar.core._jit import as_kernel_array
 from skvar.core._memory import MemoryMixin
 from skvar.core._outcomes import returns_after
-from skvar.core._rows import Rows, read_rows, read_target
+from skvar.core._rows import Rows, dated_by_target, read_rows, read_target
 from skvar.core._sklearn import COUNT, FRACTION
 from skvar.core._stored import Stored
 from skvar.core._typing import Floats
@@ -105,7 +105,7 @@ class RiskEstimator(Stored, RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         warn_if_look_ahead(rows, target)
         # n rows of X and y hold n + 1 returns.
         warn_if_too_few(len(rows) + 1, self.quantile)
-        return rows, target
+        return dated_by_target(rows, y), target
 
     def _read(self, X: Any) -> Rows:
         if not hasattr(self, "n_features_in_"):

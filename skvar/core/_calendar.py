@@ -1,11 +1,12 @@
 """A market's calendar, learned from the training dates: it tells missing rows from closed days."""
 
 import datetime
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
+from skvar.core._exchanges import EXCHANGES, easter
 from skvar.core._typing import Dates, Ints
 
 _DAY, _WEEK = np.timedelta64(1, "D"), np.timedelta64(7, "D")
@@ -14,6 +15,9 @@ _MONDAY = np.datetime64("1970-01-05")
 _CLOSURE_DAYS = 4
 # A day is a holiday if the market was closed on it in each of this many earlier years.
 _YEARS = 3
+_YEAR = 52 * _WEEK
+# A series follows an exchange if both were closed on the same days, and on at least so many.
+_SHARED_HOLIDAYS = 5
 
 
 class Calendar:
@@ -58,8 +62,9 @@ class Calendar:
             return due
         return max(due - self.rows_a_day * sum(map(self._is_holiday, self._days(first, last))), 0)
 
-    def dates_between(self, first: np.datetime64, last: np.datetime64, count: int) -> Dates:
-        """The likely dates of the `count` rows that follow `first`, all before `last`."""
+    def dates_between(self, first: np.datetime64, last: np.datetime64 | None, count: int) -> Dates:
+        """The likely dates of the `count` rows that follow `first`, all before any `last`."""
+        last = first + 2 * (count + 7) * self.step if last is None else last
         if self.is_daily:
             days = self._days(first, min(last, first + (count + 2) * _WEEK))
             days = [day for day in days if not self._is_holiday(day)][:count]
@@ -77,41 +82,84 @@ class Calendar:
         if not usual.any() and self.known[-1] - self.known[0] > 53 * _WEEK:
             return int(due.astype(bool).argmax())  # this market has no holidays
         longest = max(usual.max(initial=0), _CLOSURE_DAYS * self.rows_a_day)
-        for row in np.flatnonzero(due > longest):
-            if self.missing(dates[row], dates[row + 1]) > longest:
+        for row in np.flatnonzero(due > self._least_surprise):
+            missing = self.missing(dates[row], dates[row + 1])
+            if missing > longest or (
+                missing > self._least_surprise and missing > self._largest_surprise
+            ):
                 return int(row)
         share = usual.sum() / len(self.known)
         is_thinned = due.sum() > 2 * longest + (2 * share + 0.05) * len(dates)
         return int(due.astype(bool).argmax()) if is_thinned else None
 
+    @cached_property
+    def _least_surprise(self) -> int:
+        """How many closed rows in a row can come unforeseen, however regular the market was."""
+        if self._exchange is not None:
+            return 0
+        is_learned = self.is_daily and self.known[-1] - self.known[0] > _YEARS * _YEAR
+        return 1 if is_learned else _CLOSURE_DAYS * self.rows_a_day
+
+    @cached_property
+    def _largest_surprise(self) -> int:
+        """The longest closure to expect, from those that the earlier years did not foretell."""
+        if self._exchange is not None:
+            return 0
+        known = self.known[self.known > max(self.known[0] + _YEAR, self.known[-1] - 15 * _YEAR)]
+        closures = np.flatnonzero(self.due(known))
+        surprises = [self.missing(known[row], known[row + 1]) for row in closures]
+        # Where they come every year, two may fall together.
+        are_common = np.count_nonzero(surprises) * _YEAR > known[-1] - known[0]
+        return max(surprises, default=0) + int(are_common)
+
+    @cached_property
+    def _exchange(self) -> Callable[[int], frozenset[datetime.date]] | None:
+        """The closed days by year, if the last ten years follow a calendar that is known."""
+        if not self.is_daily or self._weekdays != set(range(5)):
+            return None
+        days = self.known[self.known > self.known[-1] - 10 * _YEAR].astype("M8[D]")
+        span = np.arange(days[0], days[-1])
+        is_closed = np.is_busday(span) & (days[np.searchsorted(days, span)] != span)
+        closed, (first, last) = set(span[is_closed].tolist()), days[[0, -1]].tolist()
+        for exchange in EXCHANGES if len(closed) >= _SHARED_HOLIDAYS else ():
+            years = map(exchange, range(first.year, last.year + 1))
+            if closed == {day for year in years for day in year if first <= day <= last}:
+                return exchange
+        return None
+
     def _days(self, first: np.datetime64, last: np.datetime64) -> list[datetime.date]:
         """The days of the usual week that lie wholly between two dates."""
         days = np.arange(first.astype("M8[D]") + 1, last.astype("M8[D]")).tolist()
-        return [day for day in days if self._is_weekday(day)]
+        return [day for day in days if day.weekday() in self._weekdays]
 
-    def _is_weekday(self, day: datetime.date) -> bool:
-        return self.slots is None or day.weekday() in self.slots // _DAY
+    @cached_property
+    def _weekdays(self) -> set[int]:
+        return set(range(7) if self.slots is None else (self.slots // _DAY).tolist())
+
+    @cached_property
+    def _open_days(self) -> tuple[datetime.date, datetime.date, set[datetime.date]]:
+        """The first and the last training day, and all of them."""
+        days = self.known.astype("M8[D]").tolist()
+        return days[0], days[-1], set(days)
 
     def _is_holiday(self, day: datetime.date) -> bool:
-        first, last = self.known[[0, -1]].astype("M8[D]").tolist()
-        for earlier in _anniversaries(day):
-            seen = [d for d in earlier if first < d < last and self._is_weekday(d)][:_YEARS]
-            days = np.array(seen, dtype="M8[D]")
-            following = self.known[np.searchsorted(self.known, days.astype(self.known.dtype))]
-            if seen and (following.astype("M8[D]") != days).all():
+        if self._exchange is not None:
+            return day in self._exchange(day.year)
+        first, last, open_days = self._open_days
+        # The training years are the evidence, however long ago they ended.
+        for earlier in _anniversaries(day, min(day.year - 1, last.year)):
+            seen = [d for d in earlier if first < d < last and d.weekday() in self._weekdays]
+            if seen and open_days.isdisjoint(seen[:_YEARS]):
                 return True
         return False
 
 
-def _anniversaries(day: datetime.date) -> Iterator[list[datetime.date]]:
-    """The same day in earlier years, latest first, by each rule that sets holidays."""
-    years, days = range(day.year - 1, day.year - 8, -1), datetime.timedelta
+def _anniversaries(day: datetime.date, latest: int) -> Iterator[list[datetime.date]]:
+    """The same day in the `latest` year and those before it, by each rule that sets holidays."""
+    years, days = range(latest, latest - 7, -1), datetime.timedelta
 
     def same_date(other: datetime.date) -> list[datetime.date]:
         return [datetime.date(year, other.month, 1) + days(other.day - 1) for year in years]
-
-    def easter(year: int) -> datetime.date:
-        return (pd.Timestamp(year, 1, 1) + pd.offsets.Easter()).date()
 
     # A fixed date, which moves to Friday or Monday if it falls on a weekend.
     for shift in {0: (0, -1, -2), 1: (0, -2), 4: (0, 1)}.get(day.weekday(), (0,)):

@@ -53,6 +53,7 @@ class MemoryMixin:
     # None if they are unknown, as in a model that release 0.1.0 stored.
     _next_returns: Floats | None = None
     _last_number: int | None = None
+    _is_dated_by_y = False
 
     def _remember(
         self, rows: Rows, columns: int | None = None, y: Floats | None = None, horizon: int = 1
@@ -60,6 +61,7 @@ class MemoryMixin:
         """Keep the rows, and the later returns that their outcomes `y` reveal."""
         self.history_ = np.array(rows.values[:, :columns], order="C")
         self.history_dates_ = None if rows.dates is None else rows.dates.copy()
+        self._is_dated_by_y = rows.is_dated_by_y
         numbers = _row_numbers(rows)
         is_counted = numbers is not None and (np.diff(numbers) == 1).all()
         self._last_number = int(numbers[-1]) if numbers is not None and is_counted else None
@@ -82,15 +84,41 @@ class MemoryMixin:
         return np.concatenate([self.history_[: place.remembered], skipped, rows.values[:, :width]])
 
     def _recall_dates(self, rows: Rows) -> Dates | None:
-        """The date of each row that `_recall` gives; None unless all the rows had dates."""
-        if rows.dates is None or self.history_dates_ is None:
+        """The date of each row that `_recall` gives; None if they cannot be told.
+
+        Undated rows get the dates of the training rows that they repeat, and then the likely ones.
+        """
+        known = self._dates_to_place(rows)
+        if known is None:
             return None
-        place, dates = self._place(rows), _on_clock_of(self.history_dates_, rows)
-        known = self.history_dates_[: place.remembered]
+        place = self._place(rows)
+        if rows.dates is None:
+            count = place.remembered + place.skipped + len(rows)
+            later = Calendar(known).dates_between(known[-1], None, max(count - len(known), 0))
+            return None if place.early else np.concatenate([known[:count], later])
+        known, dates = known[: place.remembered], _on_clock_of(known, rows)
         if place.skipped:
             between = Calendar(known).dates_between(known[-1], dates[0], place.skipped)
             return np.concatenate([known, between, dates])
         return np.concatenate([known, dates])
+
+    def _dates_to_place(self, rows: Rows) -> Dates | None:
+        """The training dates, unless they came from `y` and dated `rows` contradict them.
+
+        A hand-made `y` may carry the date of the outcome, and not that of its row.
+        """
+        known = self.history_dates_
+        if known is None or rows.dates is None or not self._is_dated_by_y:
+            return known
+        dates, returns = _on_clock_of(known, rows), self.history_[:, 0]
+        if dates[0] <= known[-1]:
+            row = min(int(np.searchsorted(dates, known[0])), len(dates) - 1)
+            expected = returns[np.searchsorted(known, dates[row]) :]
+        else:
+            row, ahead = 0, np.empty(0) if self._next_returns is None else self._next_returns
+            expected = ahead[Calendar(known).missing(known[-1], dates[0]) :]
+        errors = np.abs(expected[:1] - rows.returns[row])
+        return None if (errors > tolerance(returns[-250:])).any() else known
 
     def _with_skipped(self, rows: Rows) -> Rows:
         """`rows`, after any that lie between the training rows and them."""
@@ -98,7 +126,7 @@ class MemoryMixin:
         if place.skipped == 0:
             return rows
         values = np.concatenate([self._skipped_rows(place, rows.values.shape[1]), rows.values])
-        dates = self._recall_dates(rows)
+        dates = None if rows.dates is None else self._recall_dates(rows)
         if dates is None:
             return Rows(values, None, rows.columns)
         dates = dates[-len(values) :]
@@ -131,7 +159,7 @@ class MemoryMixin:
 
     def _place(self, rows: Rows) -> _Place:
         """Find where `rows` start: by their dates, else by their returns or row numbers."""
-        known, count = self.history_dates_, len(self.history_)
+        known, count = self._dates_to_place(rows), len(self.history_)
         start = None
         if rows.dates is not None and known is not None:
             dates = _on_clock_of(known, rows)
@@ -200,7 +228,7 @@ class MemoryMixin:
 
     def _gap_within(self, rows: Rows, place: _Place) -> str | None:
         """What shows that some of `rows` do not follow the row before them, if anything does."""
-        known, early = self.history_dates_, place.early
+        known, early = self._dates_to_place(rows), place.early
         repeated = slice(place.remembered, place.remembered + len(rows) - early)
         past = self.history_[repeated, 0]
         errors = np.abs(rows.returns[early:][: len(past)] - past)
@@ -213,7 +241,7 @@ class MemoryMixin:
                 return _gap_at(rows, early + apart[0])
             first = max(early + len(past) - 1, 0)
             row = Calendar(known).first_gap(dates[first:]) if len(dates) > first + 1 else None
-            return None if row is None else _gap_at(rows, first + row + 1)
+            return None if row is None else _gap_at(rows, first + row + 1) + _CLOSED
         # One changed return is a scenario. A run of them shows that the rows have slipped.
         if differs.sum() > 1:
             return _gap_at(rows, early + differs.argmax())
@@ -221,12 +249,19 @@ class MemoryMixin:
             # The model has no dates, so the rows' own calendar has to do.
             due = Calendar(rows.dates).due(rows.dates)
             return _gap_at(rows, due.argmax() + 1) if due.max() > 10 + 2 * np.median(due) else None
-        numbers = _row_numbers(rows) if self._last_number is not None else None
-        if numbers is not None and (jumps := np.diff(numbers) != 1).any():
-            return _gap_at(rows, jumps.argmax() + 1)
-        return None
+        if (numbers := _row_numbers(rows)) is not None:
+            jumps = np.diff(numbers) != 1
+            if self._last_number is None:
+                # The numbers may not count rows, but they show order. Joined frames restart at 0.
+                jumps = (np.diff(numbers) < 0) & (numbers[1:] != 0)
+            if jumps.any():
+                return _gap_at(rows, jumps.argmax() + 1)
+        before = self.history_[: place.remembered, 0]
+        row = _first_copy(np.append(before, rows.returns), len(before) + early + len(past))
+        return None if row is None else _gap_at(rows, row - len(before))
 
 
+_CLOSED = " Ignore this if the market was closed."
 _UNPLACED = (
     "Without dates it cannot tell whether rows are missing before X, and takes X to follow the "
     "last return in y. Start X with that return, or use dates, also in fit. A pipeline keeps them "
@@ -267,6 +302,27 @@ def _matches(known: Floats, new: Floats, first: float, rest: float | None = None
         errors = np.abs(known.take(starts + offset, mode="clip") - new[offset])
         starts = starts[(errors <= (rest or first)) | (starts + offset >= len(known))]
     return starts
+
+
+def _first_copy(returns: Floats, start: int) -> int | None:
+    """The first position from `start` that repeats the row before it, or three earlier rows."""
+    # Round numbers, such as 0 or a scenario, repeat for good reasons.
+    telling = returns != returns.round(3)
+    if start >= len(returns) or telling.sum() < _COMPARED:
+        return None
+    _, firsts, kinds, counts = np.unique(
+        returns, return_index=True, return_inverse=True, return_counts=True
+    )
+    # The chance that any two rows are equal, which is large if prices move by a few ticks.
+    equal = (counts[kinds] - 1)[telling].mean() / telling.sum()
+    original, rows = firsts[kinds], np.arange(max(start, 2), len(returns))
+    is_copy = telling & (original < np.arange(len(returns)))
+    apart = np.abs(original[rows] - original[rows - 1])
+    chances = len(rows) * np.where(apart == 0, equal, 2 * len(returns) * equal**2)
+    is_run = (apart == 1) & (np.abs(original[rows] - original[rows - 2]) == 2) & is_copy[rows - 2]
+    found = is_copy[rows] & ((apart == 0) | is_run)
+    found &= chances < _CHANCE / 10
+    return int(rows[found.argmax()]) if found.any() else None
 
 
 def _row_numbers(rows: Rows) -> Ints | None:

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, clone
 from sklearn.frozen import FrozenEstimator
-from sklearn.pipeline import Pipeline
+from sklearn.pipeline import FeatureUnion, Pipeline
 
 from skvar.core._base import RiskEstimator
 from skvar.core._distribution import QuantileFunction
 from skvar.core._frames import as_pandas, is_foreign
 from skvar.core._level_parameter import NotARiskModel, is_search, level_parameter
+from skvar.core._memory import MemoryMixin
 from skvar.core._rows import returns_frame
 from skvar.core._stored import Stored
 
@@ -64,8 +65,7 @@ def _last_step(model: Any, X: Any) -> tuple[Any, Any, pd.Index | None]:
     while not hasattr(model, "predict_risk"):
         if isinstance(model, Pipeline):
             for _, step in model.steps[:-1]:
-                if step not in (None, "passthrough"):
-                    X = step.transform(_relabelled(X, index, step))
+                X = _transformed(X, index, step)
             model = model.steps[-1][1]
         elif isinstance(model, FrozenEstimator):
             model = model.estimator
@@ -81,9 +81,21 @@ def _last_step(model: Any, X: Any) -> tuple[Any, Any, pd.Index | None]:
     return model, _relabelled(X, index, model), index
 
 
+def _transformed(X: Any, index: pd.Index | None, step: Any) -> Any:
+    """Apply a step. In a nested pipeline too, each of skvar's steps gets the index."""
+    if isinstance(step, FrozenEstimator):
+        return _transformed(X, index, step.estimator)
+    if type(step) is Pipeline:
+        for _, inner in step.steps:
+            X = _transformed(X, index, inner)
+        return X
+    return X if step in (None, "passthrough") else step.transform(_relabelled(X, index, step))
+
+
 def _relabelled(X: Any, index: pd.Index | None, step: Any) -> Any:
     """Give one of skvar's steps the index back, if an earlier step has dropped it."""
-    if index is None or not isinstance(step, Stored):
+    steps = dict(step.transformer_list).values() if isinstance(step, FeatureUnion) else [step]
+    if index is None or not all(isinstance(each, Stored) for each in steps):
         return X
     if isinstance(X, np.ndarray | pd.DataFrame) or is_foreign(X):
         frame = returns_frame(X, step)
@@ -120,6 +132,21 @@ def parts(model: Any) -> Iterator[BaseEstimator]:
             yield from parts(model.get_params(deep=False))
 
 
+def frozen_memories(model: Any) -> list[MemoryMixin]:
+    """The frozen steps that look back. A fit tells them no new row, so they must be passed all."""
+    frozen = (part for part in parts(model) if isinstance(part, FrozenEstimator))
+    return [memory for part in frozen for memory in _memories(part.estimator)]
+
+
+def _memories(fitted: Any) -> Iterator[MemoryMixin]:
+    """The outermost steps of a fitted model that remember rows."""
+    if isinstance(fitted, MemoryMixin) and hasattr(fitted, "history_"):
+        yield fitted
+    elif isinstance(fitted, list | tuple | BaseEstimator):
+        for item in vars(fitted).values() if isinstance(fitted, BaseEstimator) else fitted:
+            yield from _memories(item)
+
+
 def reads_exog(model: Any) -> bool:
     """Whether a model's forecast can depend on the columns that follow the return."""
     if isinstance(model, Pipeline):
@@ -151,8 +178,11 @@ def check_frozen(frozen: FrozenEstimator, **settings: Any) -> None:
     model = frozen.estimator
     risk_models = [part for part in parts(model) if hasattr(part, "predict_risk")]
     own = {"horizon": next((m.horizon for m in risk_models if hasattr(m, "horizon")), None)}
-    with suppress(NotARiskModel):  # a frozen transformer has no level
+    with suppress(NotARiskModel):  # a frozen transformer has no level, and suits any horizon
         own["quantile"] = quantile_of(model)
+        # A regression has no horizon of its own, but its features saw how many returns y sums.
+        told = (m._next_returns for m in _memories(model) if m._next_returns is not None)
+        own["horizon"] = next(map(len, told), own["horizon"])
     for name, wanted in settings.items():
         if own.get(name) is not None and own[name] != wanted:
             raise ValueError(

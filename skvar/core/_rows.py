@@ -1,6 +1,6 @@
 """Validated input: the numbers of `X` together with their dates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -34,12 +34,15 @@ class Rows:
         The labels of `X`, if it had any.
     dates : ndarray of datetime64, or None
         The dates of the rows, if they have dates in ascending order.
+    is_dated_by_y : bool
+        Whether `X` had no dates, so that these are the dates of `y`.
     """
 
     values: Floats
     index: pd.Index | None = None
     columns: pd.Index | None = None
     dates: Dates | None = None
+    is_dated_by_y: bool = False
 
     def __len__(self) -> int:
         return len(self.values)
@@ -93,6 +96,21 @@ def read_rows(estimator: Any, X: Any, *, reset: bool, in_order: bool = False) ->
     index = X.index if has_index or dates is not None else None
     is_ordered = in_order or dates is None or is_ascending(dates)
     return Rows(values, index, X.columns, dates if is_ordered else None)
+
+
+def dated_by_target(rows: Rows, y: Any) -> Rows:
+    """Undated training rows with the dates of `y`, which a pipeline passes by its steps."""
+    if rows.dates is not None or not isinstance(y := as_series(y), pd.Series | pd.DataFrame):
+        return rows
+    dates = stamps_of(y.index)
+    if dates is None or len(dates) != len(rows) or not is_ascending(dates):
+        return rows
+    return replace(rows, dates=dates, is_dated_by_y=True)
+
+
+def member_target(rows: Rows, y: Floats) -> Any:
+    """`y` to pass on with `rows.labelled()`: it has the dates if `X` had none."""
+    return pd.Series(y, index=rows.dates) if rows.is_dated_by_y else y
 
 
 def refuse_dates(frame: pd.DataFrame, name: str) -> None:

@@ -17,7 +17,7 @@ from skvar.core._exceptions import TargetWarning, warn_of_data
 from skvar.core._frames import are_made_up, as_series, date_index
 from skvar.core._memory import MemoryMixin
 from skvar.core._outcomes import horizon_of
-from skvar.core._rows import Rows, read_rows
+from skvar.core._rows import Rows, dated_by_target, read_rows
 from skvar.core._sklearn import COUNT, check_feature_names_in
 from skvar.core._smoothing import ewma
 from skvar.core._stored import Stored
@@ -153,7 +153,7 @@ class LagFeatures(Stored, MemoryMixin, TransformerMixin, BaseEstimator):
         rows = read_rows(self, X, reset=True, in_order=True)
         self.volume_column_ = self._find_volume()
         self._saw_frame = rows.index is not None
-        self._remember(rows, None, *_outcomes(rows, y))
+        self._remember(dated_by_target(rows, y), None, *_outcomes(rows, y))
         return self
 
     def transform(self, X: Any) -> Any:

@@ -2,12 +2,14 @@
 
 import warnings
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 from sklearn.base import clone
+from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
 from skvar.core._checks import check_count, check_tail, row_label
@@ -16,13 +18,15 @@ from skvar.core._exceptions import (
     ImpossibleLossWarning,
     SkvarWarning,
     SmallSampleWarning,
+    TargetWarning,
     is_interrupt,
 )
-from skvar.core._frames import dates_of, made_up_dates
+from skvar.core._frames import are_made_up, dates_of, made_up_dates
 from skvar.core._guards import warn_of_impossible_loss
 from skvar.core._memory import whole_series
 from skvar.core._reach import (
     configured,
+    frozen_memories,
     parts,
     predict_distribution,
     predict_risk,
@@ -95,7 +99,8 @@ def forecast(
     fitted = model.fit(X, y)
     # Only here are the weights known, which say what loss is impossible.
     with whole_series(), warnings.catch_warnings(action="ignore", category=ImpossibleLossWarning):
-        risk = predict_risk(fitted, rows.iloc[-horizon:]).iloc[-1:].set_axis(known.index[-1:])
+        asked = rows if frozen_memories(model) else rows.iloc[-horizon:]
+        risk = predict_risk(fitted, asked).iloc[-1:].set_axis(known.index[-1:])
     _warn_of_negative_var(risk, y, quantile_of(model))
     return _possible(risk, held, compound).iloc[-1]
 
@@ -184,6 +189,7 @@ def walk_forward(
         y, refits = pd.Series(changing.realized, index=X.index), changing.refits(rows, step)
         walk = _ReweightedWalk(model, X, y, horizon, refits[0], window, step, pit, changing, refits)
 
+    _warn_of_frozen_look_ahead(model, X.index, walk.first - horizon)
     batches = Parallel(n_jobs=n_jobs)(
         delayed(walk.run)(refits[start : start + _BATCH_SIZE])
         for start in range(0, len(refits), _BATCH_SIZE)
@@ -270,6 +276,24 @@ def _warn_of_negative_var(risk: pd.DataFrame, y: pd.Series, quantile: Any) -> No
         )
 
 
+def _warn_of_frozen_look_ahead(model: Any, index: pd.Index, last: int) -> None:
+    """Warn if a frozen model was fitted on a row after `last`, whose outcome was not yet known."""
+    dates = dates_of(index)
+    if dates is None or are_made_up(dates):
+        return
+    frozen = [part for part in parts(model) if isinstance(part, FrozenEstimator)]
+    for memory in frozen_memories([part for part in frozen if hasattr(part, "predict")]):
+        if memory.history_dates_ is not None and memory.history_dates_[-1] > dates[last]:
+            end = row_label(pd.Timestamp(memory.history_dates_[-1]))
+            warnings.warn(
+                f"The frozen model was fitted on rows up to {end}, so its forecasts until then "
+                "are look-ahead. Raise min_train, or pass it without FrozenEstimator.",
+                TargetWarning,
+                stacklevel=3,
+            )
+            return
+
+
 def _check_lengths(count: int, horizon: int, min_train: int, window: int | None) -> None:
     check_count(min_train, "min_train", horizon + 1)
     if window is not None:
@@ -343,6 +367,10 @@ class _Walk:
         table = pd.DataFrame(np.vstack(pieces), columns=risk[0])
         return _Batch(table, failures, {str(w.message): w.category for w in caught})
 
+    @cached_property
+    def _has_frozen_memory(self) -> bool:
+        return bool(frozen_memories(self.model))
+
     def _start(self, row: int) -> int:
         """The first training row of a refit."""
         return 0 if self.window is None else max(0, row + 1 - self.window)
@@ -357,6 +385,7 @@ class _Walk:
         return self._risk(model, fitted_at + 1 - self.horizon, row, row + self.step)
 
     def _risk(self, model: Any, start: int, row: int, stop: int) -> tuple[pd.Index, np.ndarray]:
+        start = 0 if self._has_frozen_memory else start
         X, y = self.X.iloc[start:stop], self.y.to_numpy()[start:stop]
         with whole_series():
             risk = predict_risk(model, X)

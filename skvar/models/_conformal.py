@@ -66,7 +66,7 @@ class ConformalVaR(Wrapper):
         self.horizon = horizon
 
     def _fit(self, rows: Rows, y: Floats) -> None:
-        self._fit_member(rows.labelled(), y)
+        self._fit_member(rows, rows.values, y)
         member = configured(as_risk_model(self.estimator), horizon=self.horizon)
         later = held_out_quantiles(member, rows, y, self.horizon, folds=1)
         self._held_out = np.append(np.full(len(y) - len(later), np.nan), later)

@@ -12,7 +12,7 @@ from skvar.core._checks import check_count, check_sample
 from skvar.core._distribution import QuantileFunction, stretched
 from skvar.core._exceptions import BoundWarning, SkvarWarning
 from skvar.core._reach import configured, predict_distribution, reads_exog
-from skvar.core._rows import Rows
+from skvar.core._rows import Rows, member_target
 from skvar.core._sklearn import COUNT, StrOptions
 from skvar.core._typing import Floats
 from skvar.models._caviar import CAViaR
@@ -113,6 +113,7 @@ class EnsembleVaR(RiskEstimator):
         templates = self._templates()
         weights = self._given_weights(len(templates))
         previous = getattr(self, "estimators_", ()) if self._keeps_members else ()
+        X, y = rows.labelled(), member_target(rows, target)
         if not reads_exog(self):
             warn_of_unread_columns(self, rows)
         with warnings.catch_warnings():
@@ -123,7 +124,7 @@ class EnsembleVaR(RiskEstimator):
                 # longest. It is positive and anchored, which keeps it from drifting away.
                 warnings.filterwarnings("ignore", "The CAViaR fit", BoundWarning)
             self.estimators_ = [
-                member_for(self, template, earlier, **settings).fit(rows.labelled(), target)
+                member_for(self, template, earlier, **settings).fit(X, y)
                 for template, earlier in zip(
                     templates, previous or [None] * len(templates), strict=True
                 )
@@ -185,9 +186,8 @@ class EnsembleVaR(RiskEstimator):
     def _templates(self) -> list[Any]:
         if self.estimators is None:
             members = [PooledVaR(), GARCHVaR(), CAViaR(positive=True, anchor=0.05)]
-            return (
-                members if self.combine == "trimmed" or np.size(self.weights) == 3 else members[:2]
-            )
+            has_three = self.weights is not None and np.size(self.weights) == 3
+            return members if self.combine == "trimmed" or has_three else members[:2]
         templates = [item[1] if isinstance(item, tuple) else item for item in self.estimators]
         templates = list(map(as_risk_model, templates))
         needed = 3 if self.combine == "trimmed" else 1

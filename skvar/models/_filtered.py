@@ -125,7 +125,7 @@ class VolatilityFiltered(Wrapper):
             self.params_ |= {"mu": 0.0, "moving": moving}
 
         values, drift, scale = self._standardise(rows, rows.returns)
-        self._fit_member(rows.labelled(values), (y - drift) / scale, horizon=1)
+        self._fit_member(rows, values, (y - drift) / scale, horizon=1)
 
     def _standardise(self, rows: Rows, returns: Floats) -> tuple[Floats, Floats, Floats]:
         """The standardised rows, and after each the outcome's mean and volatility per period."""

@@ -20,7 +20,7 @@ from skvar.core._level_parameter import (
     level_parameter,
 )
 from skvar.core._reach import check_frozen, quantile_of
-from skvar.core._rows import Rows
+from skvar.core._rows import Rows, member_target
 from skvar.core._sklearn import HasMethods, check_sample_weight
 from skvar.core._typing import Floats
 from skvar.measures._sample import sample_tail
@@ -108,7 +108,8 @@ class RegressorVaR(RiskEstimator):
         weights = None
         if sample_weight is not None:
             weights = check_sample_weight(sample_weight, rows.values, ensure_non_negative=True)
-        self.estimator_ = _fitted(self._at_level(), rows.labelled(), target, weights)
+        X, y = rows.labelled(), member_target(rows, target)
+        self.estimator_ = _fitted(self._at_level(), X, y, weights)
         unseen = self._cross_fitted(rows, target, weights)
         self.shortfall_ = _fit_gap(target, unseen, self.quantile, weights)
         return self

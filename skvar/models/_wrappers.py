@@ -14,11 +14,21 @@ from skvar.core._distribution import QuantileFunction, last_rows
 from skvar.core._exceptions import ImpossibleLossWarning, SmallSampleWarning, TargetWarning
 from skvar.core._memory import MemoryMixin, whole_series
 from skvar.core._outcomes import returns_after
-from skvar.core._reach import configured, parts, predict_risk, quantile_of, start_warm
-from skvar.core._rows import Rows
+from skvar.core._reach import (
+    configured,
+    frozen_memories,
+    parts,
+    predict_risk,
+    quantile_of,
+    start_warm,
+)
+from skvar.core._rows import Rows, member_target
 from skvar.core._sklearn import COUNT, HasMethods
 from skvar.core._typing import Floats
 from skvar.models._regressor import as_risk_model
+
+# Returns that are this many times larger or smaller are in other units.
+_OTHER_UNITS = 10
 
 
 class Wrapper(ReturnsEstimator):
@@ -67,15 +77,32 @@ class Wrapper(ReturnsEstimator):
         steps = [part for part in parts(self.estimator_) if isinstance(part, MemoryMixin)]
         return any(hasattr(step, "history_") and step._needs_past_columns() for step in steps)
 
-    def _fit_member(self, X: Any, y: Floats, horizon: int | None = None) -> None:
+    def _fit_member(
+        self, rows: Rows, values: Floats, y: Floats, horizon: int | None = None
+    ) -> None:
+        """Fit the member on `values`, with the labels of `rows`."""
         horizon = horizon or self.horizon
         previous = getattr(self, "estimator_", None)
         member = member_for(self, self.estimator, previous, horizon=horizon)
+        if values is not rows.values:
+            self._warn_of_other_units(member, values[:, 0])
         with warnings.catch_warnings(), whole_series():
-            if returns_after(np.asarray(X)[:, 0], y, horizon) is None:
+            if returns_after(values[:, 0], y, horizon) is None:
                 # The wrapper has checked the user's y, and then made this one from it.
                 warnings.filterwarnings("ignore", "y is not the continuation", TargetWarning)
-            self.estimator_: Any = member.fit(X, y)
+            self.estimator_: Any = member.fit(rows.labelled(values), member_target(rows, y))
+
+    def _warn_of_other_units(self, member: Any, returns: Floats) -> None:
+        """A frozen member cannot adapt to returns that the wrapper has rescaled."""
+        for memory in frozen_memories(member)[:1]:
+            own, given = memory.history_[:, 0].std(), returns.std()
+            if max(own, given) > _OTHER_UNITS * min(own, given):
+                warnings.warn(
+                    f"The frozen model was fitted on returns with a deviation of {own:.2g}, but "
+                    f"{type(self).__name__} gives it {given:.2g}. Pass it without FrozenEstimator.",
+                    TargetWarning,
+                    stacklevel=5,
+                )
 
 
 @contextmanager
@@ -104,12 +131,13 @@ def held_out_quantiles(member: Any, rows: Rows, y: Floats, horizon: int, folds: 
     if half < horizon + 2:
         return np.empty(0)
     X, pieces = rows.labelled(), []
-    X = getattr(X, "iloc", X)
+    X, y = (getattr(data, "iloc", data) for data in (X, member_target(rows, y)))
     with warnings.catch_warnings(), whole_series():
         # The fit on all the rows gives these warnings, if they apply.
         warnings.simplefilter("ignore", TargetWarning)
         warnings.simplefilter("ignore", SmallSampleWarning)
-        for start, stop in pairwise(np.unique(np.linspace(half, len(y), folds + 1).astype(int))):
+        for start, stop in pairwise(np.unique(np.linspace(half, len(rows), folds + 1).astype(int))):
             known = start + 1 - horizon
-            pieces.append(member.fit(X[:known], y[:known]).predict(X[known:stop])[horizon - 1 :])
+            asked = X[0 if frozen_memories(member) else known : stop]
+            pieces.append(member.fit(X[:known], y[:known]).predict(asked)[start - stop :])
     return np.concatenate(pieces)

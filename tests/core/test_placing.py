@@ -5,6 +5,7 @@ import warnings
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import polars as pl
 import pytest
 from numpy.testing import assert_allclose
@@ -16,7 +17,7 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.impute import SimpleImputer
 from sklearn.linear_model import QuantileRegressor
 from sklearn.model_selection import HalvingGridSearchCV, KFold, TimeSeriesSplit, cross_val_score
-from sklearn.pipeline import make_pipeline
+from sklearn.pipeline import make_pipeline, make_union
 from sklearn.preprocessing import FunctionTransformer, MinMaxScaler, StandardScaler
 
 import skvar
@@ -57,6 +58,8 @@ MODELS["scaled features"] = make_pipeline(StandardScaler(), *clone(MODELS["Quant
 MODELS["scaled features"].set_output(transform="pandas")
 MODELS["MultiQuantile"] = skvar.MultiQuantile(skvar.EWMAVaR(), quantiles=[0.1, LEVEL])
 
+LOOKING_BACK = [name for name in MODELS if name != "ExtremeValueVaR"]
+
 
 def build(name, horizon=1):
     return configured(MODELS[name], quantile=LEVEL, horizon=horizon)
@@ -83,21 +86,22 @@ def test_rows_may_start_anywhere_up_to_tomorrow(name, horizon):
         assert_allclose(skvar.predict_risk(model, RETURNS[rows]), plain[rows], rtol=1e-9)
 
 
-@pytest.mark.parametrize("name", [name for name in MODELS if name != "ExtremeValueVaR"])
+@pytest.mark.parametrize("name", LOOKING_BACK)
 def test_missing_rows_are_warned_of(name):
     model = fitted(name)[0]
-    for X in (RETURNS[602:603], RETURNS[610:], RETURNS[599::2], RETURNS.drop(RETURNS.index[590])):
+    with_holes = (RETURNS.drop(RETURNS.index[row]) for row in (590, 650))
+    for X in (RETURNS[602:603], RETURNS[610:], RETURNS[599::2], *with_holes):
         with pytest.warns(HistoryWarning):
             skvar.predict_risk(model, X)
 
 
-@pytest.mark.parametrize("name", ["GARCHVaR", "QuantileLinear", "VolatilityFiltered"])
+@pytest.mark.parametrize("name", LOOKING_BACK)
 @pytest.mark.parametrize("arrays", [False, True])
 def test_a_gap_in_cross_validation_is_bridged_or_warned_of(name, arrays):
     X, y = (data.to_numpy() if arrays else data for data in skvar.make_xy(RETURNS))
     if not arrays:
-        cross_val_score(build(name), X, y, cv=TimeSeriesSplit(3, gap=1, test_size=1))
-    cross_val_score(build(name), X, y, cv=TimeSeriesSplit(3, test_size=60), error_score="raise")
+        cross_val_score(build(name), X, y, cv=TimeSeriesSplit(2, gap=1, test_size=1))
+    cross_val_score(build(name), X, y, cv=TimeSeriesSplit(2, test_size=60), error_score="raise")
     with pytest.warns(HistoryWarning):
         cross_val_score(build(name), X, y, cv=TimeSeriesSplit(2, gap=5, test_size=1))
 
@@ -105,14 +109,56 @@ def test_a_gap_in_cross_validation_is_bridged_or_warned_of(name, arrays):
 @pytest.mark.parametrize("name", MODELS)
 def test_a_step_that_drops_the_dates_does_not_move_the_rows(name):
     model = make_pipeline(SimpleImputer(), build(name)).fit(*skvar.make_xy(RETURNS[:600]))
-    plain = skvar.predict_risk(model, RETURNS)
-    assert_allclose(skvar.predict_risk(model, RETURNS[400:420]), plain[400:420])
+    plain = fitted(name)[1]
+    for rows in (slice(400, 420), slice(600, 601), slice(None)):
+        assert_allclose(skvar.predict_risk(model, RETURNS[rows]), plain[rows], rtol=1e-5)
+    assert_allclose(model.predict(RETURNS[599:660]), -plain.VaR[599:660], rtol=1e-5)
     assert_allclose(model.predict(RETURNS[400:420]), model.predict(RETURNS)[400:420])
     with pytest.raises(ValueError, match="ascending"):
         skvar.predict_risk(model, RETURNS[::-1])
 
 
-@pytest.mark.parametrize("name", [*REGRESSIONS, "GARCHVaR", "EnsembleVaR"])
+@pytest.mark.parametrize(
+    "steps",
+    [
+        lambda: [make_pipeline(SimpleImputer(), skvar.LagFeatures()), skvar.QuantileLinear()],
+        lambda: [SimpleImputer(), make_union(skvar.LagFeatures()), skvar.QuantileLinear()],
+        lambda: [SimpleImputer(), skvar.RegressorVaR(on_features(QuantileRegressor(alpha=0)))],
+        lambda: [skvar.LagFeatures().set_output(transform="polars"), skvar.EWMAVaR()],
+    ],
+    ids=["nested", "union", "inside RegressorVaR", "polars output"],
+)
+def test_tomorrows_row_keeps_its_date_in_any_pipeline(steps):
+    model = make_pipeline(*steps()).fit(*skvar.make_xy(RETURNS[:600]))
+    expected = skvar.predict_risk(model, RETURNS)[600:601]
+    assert_allclose(skvar.predict_risk(model, RETURNS[600:601]), expected)
+    with pytest.warns(HistoryWarning, match="missing between"):
+        skvar.predict_risk(model, RETURNS[601:602])
+
+
+@pytest.mark.parametrize("name", ["EWMAVaR", "QuantileLinear", "filtered features", "ConformalVaR"])
+def test_a_y_with_the_dates_of_its_outcomes_does_not_move_the_rows(name):
+    model = make_pipeline(SimpleImputer(), build(name)).fit(RETURNS[:599], RETURNS.iloc[1:600, 0])
+    plain = fitted(name)[1]
+    for rows in (slice(400, 420), slice(599, 620), slice(None)):
+        assert_allclose(skvar.predict_risk(model, RETURNS[rows]), plain[rows])
+    with pytest.warns(HistoryWarning):
+        assert_allclose(skvar.predict_risk(model, RETURNS[600:601]), plain[600:601])
+
+
+@pytest.mark.parametrize("name", ["EWMAVaR", "QuantileLinear"])
+def test_repeats_and_disorder_in_new_undated_rows_are_warned_of(name):
+    model = build(name).fit(*(data.to_numpy() for data in skvar.make_xy(RETURNS[:600])))
+    values = RETURNS.to_numpy()
+    model.predict(values[599:])
+    for rows in (np.r_[599:650, 649:660], np.r_[599:650, 640:660], np.r_[599:650, 500:510]):
+        with pytest.warns(HistoryWarning, match="out of order"):
+            model.predict(values[rows])
+    with pytest.warns(HistoryWarning, match="out of order"):
+        model.predict(pd.DataFrame(values).iloc[[599, 601, 600]])
+
+
+@pytest.mark.parametrize("name", MODELS)
 def test_another_column_moved_first_is_warned_of(name):
     swap = ColumnTransformer([("fear", StandardScaler(), ["fear"])], remainder="passthrough")
     X, y = skvar.make_xy(RETURNS, exog=WITH_FEAR.fear)
@@ -130,7 +176,7 @@ def test_shuffled_folds_are_warned_of(name, arrays):
         build(name).fit(X, y)
 
 
-@pytest.mark.parametrize("name", ["QuantileLinear", "EWMAVaR"])
+@pytest.mark.parametrize("name", MODELS)
 @pytest.mark.parametrize("horizon", [1, 5])
 def test_bagging_is_warned_of(name, horizon):
     with pytest.raises(TargetWarning, match="continuation"):
@@ -169,20 +215,30 @@ def test_a_wrapper_passes_on_its_members_warning(wrapper):
         WRAPPERS[wrapper](member).fit(*skvar.make_xy(RETURNS))
 
 
-@pytest.mark.parametrize("name", ["EWMAVaR", "QuantileLinear"])
+@pytest.mark.parametrize("name", [name for name in MODELS if name != "MultiQuantile"])
 def test_a_frozen_model_is_never_changed(name):
-    own = clone(MODELS[name]).fit(*skvar.make_xy(RETURNS[:600]))
+    own, plain = fitted(name)
     before, frozen = pickle.dumps(own), FrozenEstimator(own)
     for other in (
-        skvar.EnsembleVaR(quantile=LEVEL, estimators=[frozen]),
+        skvar.EnsembleVaR(estimators=[frozen]),
+        skvar.EnsembleVaR(quantile=LEVEL, estimators=[frozen], horizon=5),
         skvar.MultiQuantile(frozen),
     ):
         with pytest.raises(ValueError, match="never changed"):
             other.fit(*skvar.make_xy(RETURNS))
-    same = skvar.EnsembleVaR(estimators=[frozen])
-    walked = skvar.walk_forward(same, RETURNS[:610], min_train=600)
-    assert_allclose(walked.VaR, skvar.predict_risk(own, RETURNS).VaR[599:609])
+    for same in (frozen, skvar.EnsembleVaR(quantile=LEVEL, estimators=[frozen])):
+        walked = skvar.walk_forward(same, RETURNS[:650], min_train=600, refit_every=30)
+        assert_allclose(walked.VaR, plain.VaR[599:649], rtol=1e-6)
+        assert_allclose(skvar.forecast(same, RETURNS), plain.iloc[-1], rtol=1e-6)
     assert pickle.dumps(own) == before
+
+
+def test_a_frozen_model_that_saw_the_future_or_other_units_is_warned_of():
+    frozen = FrozenEstimator(fitted("GARCHVaR")[0])
+    with pytest.warns(TargetWarning, match="look-ahead"):
+        skvar.walk_forward(frozen, RETURNS, min_train=599, refit_every=200)
+    with pytest.warns(TargetWarning, match="deviation"):
+        skvar.forecast(skvar.VolatilityFiltered(frozen), RETURNS)
 
 
 @pytest.mark.parametrize("name", [*ON_RETURNS, "MultiQuantile"])
