@@ -99,11 +99,14 @@ def test_missing_rows_are_warned_of(name):
 @pytest.mark.parametrize("arrays", [False, True])
 def test_a_gap_in_cross_validation_is_bridged_or_warned_of(name, arrays):
     X, y = (data.to_numpy() if arrays else data for data in skvar.make_xy(RETURNS))
-    if not arrays:
-        cross_val_score(build(name), X, y, cv=TimeSeriesSplit(2, gap=1, test_size=1))
-    cross_val_score(build(name), X, y, cv=TimeSeriesSplit(2, test_size=60), error_score="raise")
+
+    def score(**split):
+        folds = list(TimeSeriesSplit(2, **split).split(X))
+        cross_val_score(build(name), X, y, cv=folds[-1:], error_score="raise")
+
+    score(test_size=60) if arrays else score(gap=1, test_size=1)
     with pytest.warns(HistoryWarning):
-        cross_val_score(build(name), X, y, cv=TimeSeriesSplit(2, gap=5, test_size=1))
+        score(gap=5, test_size=1)
 
 
 @pytest.mark.parametrize("name", MODELS)
