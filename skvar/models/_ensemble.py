@@ -185,7 +185,8 @@ class EnsembleVaR(RiskEstimator):
 
     def _templates(self) -> list[Any]:
         if self.estimators is None:
-            members = [PooledVaR(), GARCHVaR(), CAViaR(positive=True, anchor=0.05)]
+            garch = GARCHVaR(sampling="sobol")
+            members = [PooledVaR(), garch, CAViaR(positive=True, anchor=0.05)]
             has_three = self.weights is not None and np.size(self.weights) == 3
             return members if self.combine == "trimmed" or has_three else members[:2]
         templates = [item[1] if isinstance(item, tuple) else item for item in self.estimators]

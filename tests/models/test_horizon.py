@@ -78,6 +78,12 @@ def test_pooled_is_calibrated_to_the_series_beyond_one_day():
     assert skvar.PooledVaR(horizon=10).fit(*skvar.make_xy(dated, horizon=10))._rule.scale < 0.99
 
 
+def test_the_default_carries_no_error_from_seeded_paths(equity):
+    X, y = skvar.make_xy(equity[0][:1000], horizon=10)
+    garch = skvar.EnsembleVaR(horizon=10).fit(X, y).estimators_[1]
+    assert_allclose(garch.predict(X), garch.set_params(random_state=1).fit(X, y).predict(X))
+
+
 def test_sobol_paths_give_the_quantile_of_the_fitted_garch(equity):
     model = skvar.GARCHVaR(horizon=10, distribution="t", sampling="sobol")
     X, y = skvar.make_xy(equity[0][:3000], horizon=10)
