@@ -20,7 +20,13 @@ from sklearn.pipeline import Pipeline, make_pipeline
 
 from skvar.core._base import ReturnsEstimator, RiskEstimator, pinball
 from skvar.core._checks import check_number, check_tail
-from skvar.core._exceptions import DataWarning, HistoryWarning, SmallSampleWarning, TargetWarning
+from skvar.core._exceptions import (
+    BoundWarning,
+    DataWarning,
+    HistoryWarning,
+    SmallSampleWarning,
+    TargetWarning,
+)
 from skvar.core._frames import made_up_dates
 from skvar.core._levels import min_sample_size
 from skvar.core._reach import configured, parts, predict_risk, quantile_of, reads_exog
@@ -280,7 +286,10 @@ def _check_level(s: _Subject) -> None:
 
 def _check_horizon(s: _Subject) -> None:
     X, y = make_xy(np.random.default_rng(0).standard_normal(3000), horizon=10)
-    var = predict_risk(s.model(quantile=0.05, horizon=10).fit(X, y), X).VaR[-_TEST_ROWS:].median()
+    # Independent returns fit any memory, so a fit may rightly end on the longest.
+    with warnings.catch_warnings(action="ignore", category=BoundWarning):
+        model = s.model(quantile=0.05, horizon=10).fit(X, y)
+    var = predict_risk(model, X).VaR[-_TEST_ROWS:].median()
     _require_same([var], [1.645 * 10**0.5], "The 95% VaR of ten standard normal returns", 0.35)
 
 
