@@ -42,6 +42,15 @@ def pair_names(names: Iterable[object]) -> list[str]:
     return [f"EUR{name}" for name in texts] if texts[: len(_ECB)] == _ECB else texts
 
 
+def at_closes(rates: pd.DataFrame, closes: pd.Index) -> pd.DataFrame:
+    """Daily rates at the time of each day's prices, so that the two share their rows."""
+    days, priced = (pd.DatetimeIndex(index).normalize() for index in (rates.index, closes))
+    if not (days.is_unique and priced.is_unique):
+        return rates
+    times = pd.Series(closes, priced).reindex(days).fillna(rates.index.to_series(days))
+    return rates.set_axis(pd.DatetimeIndex(times, name=rates.index.name))
+
+
 def exchange_rate(rates: pd.DataFrame, currency: str, into: str) -> pd.Series:
     """The price of one unit of `currency` in `into`, through the fewest quoted pairs."""
     quotes = []

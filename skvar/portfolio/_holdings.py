@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ from skvar.core._checks import row_label
 from skvar.core._exceptions import warn_of_data
 from skvar.core._frames import as_pandas, is_foreign
 from skvar.core._typing import Floats
-from skvar.data._headings import TICKER, UNITS, is_cash
+from skvar.data._headings import DENOMINATION, MULTIPLIER, SIDE, TICKER, UNITS, VALUE, is_cash
+from skvar.data.table._numbers import CURRENCY, CURRENCY_CODES
 from skvar.data.table._options import ReadOptions
 from skvar.data.table._source import Source
 from skvar.data.table._table import Table, read_table
@@ -20,29 +22,47 @@ from skvar.portfolio._currencies import currency_code
 
 CASH = "cash"
 
-# The headings of each column, the best first.
+
+def _ranked(best: str, shared: frozenset[str], more: str = "") -> list[str]:
+    return [*best.split(), *sorted(shared), *more.split()]
+
+
+# The headings of each column, the best first. An "amount" may be shares or money, and a lot may
+# be many shares.
 _HEADINGS = {
-    "asset": """asset ticker symbol ticker_symbol symbol_cusip symbole símbolo instrument
-    financial_instrument security stock code ric isin name security_name product produkt holding
-    investment wertpapier titre walor nazwa""",
-    "quantity": """quantity qty qty_quantity shares units position pos number_of_shares
-    no_of_shares shares_held contracts quantité stück stückzahl anzahl menge bestand cantidad
-    quantità aantal ilość liczba""",
-    "value": """value market_value current_value mkt_val mkt_value mkt_val_market_value
-    position_value total_value local_value exposure wert kurswert marktwert valeur
-    valorisation valor controvalore waarde wartość""",
-    "currency": """currency ccy curr cur currency_code currency_primary local_currency währung
-    devise divisa moneda valuta waluta""",
-    "group": "group sector asset_class strategy desk book gruppe sektor groupe secteur grupa",
-    "proxy": "proxy",
-    "side": "side long_short direction buy_sell",
-    "multiplier": "multiplier mult contract_size",
+    "asset": _ranked(
+        """asset ticker symbol ticker_symbol symbol_cusip symbole símbolo instrument
+        financial_instrument security stock code ric isin""",
+        TICKER - {"underlying", "fund"},
+        "security_name product produkt holding investment fund",
+    ),
+    "quantity": _ranked(
+        "quantity qty qty_quantity shares",
+        UNITS - {"lots"},
+        """position pos number_of_shares no_of_shares shares_held stückzahl menge bestand quantità
+        aantal liczba""",
+    ),
+    "value": _ranked(
+        "value market_value current_value mkt_val mkt_value mkt_val_market_value local_value",
+        VALUE - {"amount", "exposure"},
+        "exposure waarde",
+    ),
+    "currency": _ranked("currency", DENOMINATION, "curr cur crncy currency_code moneda waluta"),
+    "group": _ranked(
+        "group sector asset_class", Words("strategy desk book gruppe sektor groupe secteur grupa")
+    ),
+    "proxy": ["proxy"],
+    "side": _ranked("side", SIDE - {"position"}, "buy_sell"),
+    "multiplier": _ranked("multiplier", MULTIPLIER),
 }
-_VOCABULARY = Vocabulary(keys=TICKER, others=Words(" ".join(_HEADINGS.values())), hints=UNITS)
+_VOCABULARY = Vocabulary(
+    keys=TICKER, others=Words(" ".join(chain(*_HEADINGS.values()))), hints=UNITS
+)
 # The date of a trade or a purchase does not say what was held on that day.
 _HELD_ON = (DATE - Words("trade_date")) | Words("report_date position_date holding_date day")
 _SIGNS = dict.fromkeys(Words("long buy l b"), 1.0) | dict.fromkeys(Words("short sell s"), -1.0)
 _TOTALS = TOTAL | Words("account_total positions_total portfolio_total")
+_IS_CODE = re.compile(CURRENCY_CODES).fullmatch
 _CASH_WITH_CODE = re.compile(r"(?i:cash)[\W_]+([A-Z]{3})\)?|([A-Z]{3})[\W_]+(?i:cash)")
 _CODE_IN_HEADING = re.compile(r"(.+?)(?:\W+in)?[\W_]+([A-Z]{3})\W*")
 
@@ -74,7 +94,7 @@ def read_holdings(path: Source, *, options: ReadOptions | None = None) -> pd.Dat
     1  cash    -300.0      USD
     """
     table = read_table(path, options, _VOCABULARY)
-    found = {name: table.find(*words.split()) for name, words in _HEADINGS.items()}
+    found = _find_columns(table)
     value_currency = ""
     if found["value"] is None:
         found["value"], value_currency = _value_with_currency(table)
@@ -90,6 +110,7 @@ def read_holdings(path: Source, *, options: ReadOptions | None = None) -> pd.Dat
         if name in columns:
             read = table.numbers if name in ("quantity", "value") else table.text
             frame[name] = read(columns[name])
+    _check_units(table, columns)
     if dated := table.options.date_column or table.find(*sorted(_HELD_ON)):
         frame["date"] = table.dates(table.require(dated))
     sizes = frame.columns.intersection(["quantity", "value"])
@@ -97,7 +118,9 @@ def read_holdings(path: Source, *, options: ReadOptions | None = None) -> pd.Dat
         signs = _signs(table, columns["side"])
         frame[sizes] = frame[sizes].mask(frame[sizes] > 0, frame[sizes].mul(signs, axis=0))
     if "multiplier" in columns and "quantity" in columns:
-        frame["quantity"] *= np.nan_to_num(table.numbers(columns["multiplier"]), nan=1.0)
+        # Brokers leave it empty, or write 0, for what is no contract.
+        multiplier = table.numbers(columns["multiplier"])
+        frame["quantity"] *= np.where(multiplier > 0, multiplier, 1.0)
 
     frame = frame[~_is_total(frame, table)]
     frame = _name_cash(frame)
@@ -107,11 +130,45 @@ def read_holdings(path: Source, *, options: ReadOptions | None = None) -> pd.Dat
     return frame.reset_index(drop=True)
 
 
+def _find_columns(table: Table) -> dict[str, str | None]:
+    """The column of each kind. Sides and currencies show in the cells, whatever the heading."""
+    found = {name: table.find(*words) for name, words in _HEADINGS.items()}
+    taken = {found[name] for name in ("asset", "group", "proxy")}
+    cells = {c: {*table.distinct(c)[1]} - {""} for c in table.columns if c not in taken}
+    sides = [c for c in cells if {"short"} <= {*map(str.lower, cells[c])} <= {"long", "short"}]
+    codes = [c for c in cells if len(cells[c]) > 1 and all(map(_IS_CODE, cells[c]))]
+    for name, columns in {"side": sides, "currency": codes}.items():
+        if found[name] is None and columns:
+            if len(columns) > 1:
+                raise ValueError(f"{table.name}: rename one of {columns} to {name!r}.")
+            found[name] = columns[0]
+    if found["quantity"] in sides:
+        found["quantity"] = None
+    return found
+
+
+def _check_units(table: Table, columns: Mapping[str, str]) -> None:
+    """Refuse sizes whose signs say that they are not what they would be taken for."""
+    for column in filter(None, map(columns.get, ("quantity", "value"))):
+        if table.has_percent(column):
+            raise ValueError(
+                f"{table.name}: {column!r} is in percent. For shares of a total, use skvar "
+                "forecast --weights."
+            )
+    if "value" in columns and "currency" not in columns:
+        found = (re.search(CURRENCY, cell) for cell in table.distinct(columns["value"])[1])
+        if len(signs := sorted({sign[0] for sign in found if sign})) > 1:
+            raise ValueError(
+                f"{table.name}: {columns['value']!r} mixes {' and '.join(signs)}. Add a column "
+                "'currency'."
+            )
+
+
 def _value_with_currency(table: Table) -> tuple[str | None, str]:
     """A column such as "Value (EUR)", and its currency."""
     for column in table.columns:
         parts = _CODE_IN_HEADING.fullmatch(column)
-        if parts and normalise(parts[1]) in Words(_HEADINGS["value"]):
+        if parts and normalise(parts[1]) in map(normalise, _HEADINGS["value"]):
             return column, parts[2]
     return None, ""
 
@@ -150,12 +207,17 @@ def _is_total(frame: pd.DataFrame, table: Table) -> pd.Series:
 def _name_cash(frame: pd.DataFrame) -> pd.DataFrame:
     """Give cash its one name. A broker's name for it counts only if the row has no shares."""
     frame, sizes = frame.copy(), frame.reindex(columns=["quantity", "value"])
-    is_amount = sizes["quantity"].isna() | (sizes["quantity"] == sizes["value"])
-    found = (frame["asset"].str.lower() == CASH) | (frame["asset"].map(is_cash) & is_amount)
-    for row, name in frame["asset"].items():
-        if parts := _CASH_WITH_CODE.fullmatch(name):
-            found[row], frame.loc[row, "currency"] = True, parts[1] or parts[2]
+    has_no_shares = (sizes["quantity"].fillna(0) == 0) & sizes["value"].notna()
+    is_amount = has_no_shares | (sizes["quantity"] == sizes["value"])
+    names = frame["asset"].unique()
+    may_be_cash = frame["asset"].isin([*filter(is_cash, names)])
+    found = (frame["asset"].str.lower() == CASH) | (may_be_cash & is_amount)
+    for parts in filter(None, map(_CASH_WITH_CODE.fullmatch, names)):
+        rows = frame["asset"] == parts[0]
+        found[rows], frame.loc[rows, "currency"] = True, parts[1] or parts[2]
     frame.loc[found, "asset"] = CASH
+    if "quantity" in frame:
+        frame["quantity"] = frame["quantity"].mask(found & has_no_shares)
     return frame
 
 

@@ -108,6 +108,11 @@ class Portfolio:
         self._forecasters: dict[tuple[float, int], Forecaster] = {}
         self._filtered: dict[int, Floats] = {}
         self._warn()
+        if fx is not None and self.currency and (self._holdings["currency"] == "").all():
+            warn_of_data(
+                f"The holdings name no currency, so all prices are taken to be in {self.currency} "
+                "and no exchange rate is used. To convert them, add a column 'currency'."
+            )
 
     def __repr__(self) -> str:
         worth = f"{self.value:,.2f} {self.currency}".strip()

@@ -13,7 +13,13 @@ from skvar.core._exceptions import warn_of_data
 from skvar.core._frames import as_pandas, dates_of
 from skvar.core._typing import Floats, Ints
 from skvar.data.table._words import normalise
-from skvar.portfolio._currencies import currency_code, exchange_rate, pair_names, whole_currency
+from skvar.portfolio._currencies import (
+    at_closes,
+    currency_code,
+    exchange_rate,
+    pair_names,
+    whole_currency,
+)
 from skvar.portfolio._history import History, align
 from skvar.portfolio._holdings import CASH
 
@@ -93,7 +99,7 @@ class Ledger:
 
         needed = self.terms[["price", "proxy"]].to_numpy().ravel("F")
         own = _positive(prices[[name for name in dict.fromkeys(needed) if name]], "price")
-        quoted = fx.set_axis(pair_names(fx.columns), axis=1)
+        quoted = at_closes(fx.set_axis(pair_names(fx.columns), axis=1), prices.index)
         codes = self.terms.loc[self.terms["rate"] != "", "currency"].map(
             lambda c: whole_currency(c)[0]
         )
@@ -155,7 +161,7 @@ class Ledger:
     def warn_of_other_values(self, entry: int) -> None:
         """Warn if a row has a quantity and a value, and they are far apart."""
         lots = self.lots[self.dates.get_indexer(self.lots["date"]) == entry]
-        lots = lots[lots["quantity"].notna() & lots["value"].notna() & (lots["asset"] != CASH)]
+        lots = lots[lots["quantity"].notna() & lots["value"].notna()]
         lots = lots.assign(found=lots["quantity"] * self.quoted(lots))
         # A broker may give the value in whole units, or in the reporting currency.
         terms, ratio = self.terms.loc[lots["position"]], lots["value"] / lots["found"]

@@ -8,6 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from skvar import __version__
@@ -16,7 +17,6 @@ from skvar.core._levels import confidence, min_sample_size
 from skvar.evaluation._backtest import backtest
 from skvar.evaluation._result import BacktestResult, pvalue_text, statistic_text
 from skvar.portfolio import Portfolio
-from skvar.report import _report_figures as figures
 from skvar.report._report import _TITLES, _TRUST, _unit_of_time
 from skvar.report._style import render
 from skvar.report._units import Units
@@ -332,7 +332,7 @@ class PortfolioReport:
             title="The risk of a portfolio",
             report=self,
             bars=self._bars(),
-            history=None if forecasts is None else figures.history(forecasts, Units("money")),
+            chart=None if forecasts is None else _chart(forecasts),
             warnings=warnings,
             version=__version__,
             confidence=confidence,
@@ -344,6 +344,28 @@ class PortfolioReport:
         target = Path(path)
         target.write_text(page, encoding="utf-8", errors="replace")
         return target
+
+
+def _chart(forecasts: pd.DataFrame) -> dict[str, Any]:
+    """The backtest's lines, exceptions and ticks, in percent of the width and of the height.
+
+    The page draws them itself: `ForecastDisplay` would add a fifth to the command's time.
+    """
+    lines = {"P&L": forecasts["realized"], "VaR": -forecasts["VaR"], "ES": -forecasts["ES"]}
+    levels = pd.DataFrame(lines)
+    low, high = levels.to_numpy().min(initial=0), levels.to_numpy().max(initial=0)
+    span = high - low or 1.0
+    steps = np.array([1, 2, 5, 10]) * 10.0 ** math.floor(math.log10(span / 6))
+    step = steps[steps.searchsorted(span / 6)]
+    ticks = step * np.arange(math.ceil(low / step), math.floor(high / step) + 1)
+    across, down = np.linspace(1, 99, len(levels)).round(2), (100 * (high - levels) / span).round(2)
+    hit = levels["P&L"] < levels["VaR"]
+    return {
+        "lines": {name: " ".join(map("{},{}".format, across, down[name])) for name in lines},
+        "exceptions": list(zip(across[hit], down["P&L"][hit], strict=True)),
+        "ticks": {Units("money").tick(t): round(100 * (high - t) / span, 2) for t in ticks},
+        "dates": [row_label(date) for date in levels.index[[0, len(levels) // 2, -1]]],
+    }
 
 
 def _largest(table: pd.DataFrame, most: int | None) -> pd.DataFrame:

@@ -2,8 +2,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from skvar import SkvarWarning
+from skvar.portfolio import Portfolio
 from skvar.portfolio._currencies import exchange_rate
 from skvar.portfolio._files import read_rates
+from tests.portfolio.markets import holdings, simulate_prices, simulate_rates
 
 
 @pytest.mark.parametrize(
@@ -28,3 +31,19 @@ def test_a_cross_rate_needs_both_legs_on_one_date():
 def test_the_table_of_the_european_central_bank(data_dir):
     rates = read_rates([data_dir / "vendor" / "ecb_eurofxref_hist.csv"], None)
     assert exchange_rate(rates, "USD", "JPY").iloc[-1] == pytest.approx(174.01 / 1.0939)
+
+
+def test_daily_rates_meet_prices_that_have_a_time_of_day():
+    prices = simulate_prices()
+    held = holdings(("A", 10, "USD"), columns="asset quantity currency")
+    given = {"currency": "EUR", "fx": simulate_rates(prices.index)}
+    plain = Portfolio(held, prices, **given)
+    timed = Portfolio(held, prices.shift(16, freq="h"), **given)
+    assert timed.value == plain.value
+    np.testing.assert_array_equal(timed.returns, plain.returns)
+
+
+def test_rates_that_no_holding_can_use_are_not_passed_over():
+    prices = simulate_prices()
+    with pytest.warns(SkvarWarning, match="name no currency.*taken to be in EUR"):
+        Portfolio({"A": 10}, prices, currency="EUR", fx=simulate_rates(prices.index))
