@@ -391,7 +391,13 @@ class _Reader:
         if is_filled:
             what += f", with {len(earlier):,} early rows of {latest!r} filled from the other assets"
         elif len(earlier):
-            dropped[0] += f" because {latest!r} starts late; skvar portfolio keeps long histories"
+            cause = f"because {latest!r} starts late; skvar portfolio keeps long histories"
+            dropped[0] += f" {cause}"
+            if weights is not None and not warn_of_dropped:
+                warn_of_data(
+                    f"Every history is cut to its last {len(returns):,} returns {cause}. Filling "
+                    "them here would put later data into the backtest."
+                )
         if (exog := self._exog(kept, returns.index)) is not None:
             what += f", with exogenous {_listed(exog.columns)}"
             latest, start = latest_start(exog)

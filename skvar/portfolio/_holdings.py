@@ -213,8 +213,11 @@ def _name_cash(frame: pd.DataFrame) -> pd.DataFrame:
     may_be_cash = frame["asset"].isin([*filter(is_cash, names)])
     found = (frame["asset"].str.lower() == CASH) | (may_be_cash & is_amount)
     for parts in filter(None, map(_CASH_WITH_CODE.fullmatch, names)):
-        rows = frame["asset"] == parts[0]
-        found[rows], frame.loc[rows, "currency"] = True, parts[1] or parts[2]
+        code, rows = parts[1] or parts[2], frame["asset"] == parts[0]
+        # "DAX Cash" is a contract on the index.
+        found[rows] = is_money = bool(_IS_CODE(code)) or code in {*frame.get("currency", ())}
+        if is_money:
+            frame.loc[rows, "currency"] = code
     frame.loc[found, "asset"] = CASH
     if "quantity" in frame:
         frame["quantity"] = frame["quantity"].mask(found & has_no_shares)

@@ -65,6 +65,7 @@ def test_a_trade_shocks_and_a_backtest_reach_the_json_and_the_page(capsys, folde
     assert "&lt;b&gt;C" in page
     assert "<b>C" not in page
     assert "The proposed trade" in page
+    assert page.count("<circle") == result["backtest"]["exceptions"] > 0
 
 
 def test_the_sample_needs_no_files_and_gives_no_warning(capsys):

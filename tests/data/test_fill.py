@@ -57,4 +57,5 @@ def test_weights_keep_the_long_histories_beside_a_listing_with_60_prices(truth, 
     loaded = load_returns([path], weights="equal", fill=True)
     np.testing.assert_allclose(loaded.returns["A"], truth[1:1000, 0], atol=1e-12)
     assert "940 early rows of 'NEW' filled" in loaded.summary
-    assert "'NEW' starts late" in load_returns([path], weights="equal").summary
+    with pytest.warns(UserWarning, match="cut to its last 59 returns because 'NEW' starts late"):
+        assert "'NEW' starts late" in load_returns([path], weights="equal").summary

@@ -52,6 +52,8 @@ def test_a_brokers_export_with_a_cash_fund_a_total_and_a_footer():
         ("asset,qty,Base Currency\nA,5,USD\nB,6,USD", [["A", 5], ["B", 6]]),
         ("asset,qty,value\nCash,0,700\nA,1,2", [["cash", "", 700], ["A", 1, 2]]),
         ("asset,qty,multiplier\nES,2,50\ncash,7,0", [["ES", 100], ["cash", 7]]),
+        ("asset,value\nDAX Cash,5\nA,6", [["DAX Cash", 5], ["A", 6]]),
+        ("asset,value,ccy\nTHB Cash,5,THB", [["cash", 5, "THB"]]),
         ("Titolo,Valuation\nA,5\nB,6", [["A", 5], ["B", 6]]),
         ("asset,quantity\n0700,100\n7203,200", [["0700", 100], ["7203", 200]]),
     ],

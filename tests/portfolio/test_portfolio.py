@@ -211,3 +211,9 @@ def test_too_short_a_history_is_an_error():
 def test_a_value_that_contradicts_the_quantity_is_warned_of():
     with pytest.warns(DataWarning, match="value 'A' at 5.00"):
         Portfolio(holdings(("A", 10, 5.0), columns="asset quantity value"), PRICES)
+
+
+def test_a_share_with_the_ticker_cash_is_not_silently_taken_for_money():
+    held = holdings(("CASH", 100, 7000), columns="asset quantity value")
+    with pytest.warns(DataWarning, match="value 'cash' at 7,000.00"):
+        Portfolio(held, PRICES)
