@@ -4,6 +4,9 @@ import sys
 os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
 os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.pop("MLFLOW_TRACKING_URI", None)
+# MLflow would otherwise wait four minutes for a server that is gone.
+os.environ["MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR"] = "0"
+os.environ["MLFLOW_HTTP_REQUEST_BACKOFF_JITTER"] = "0"
 
 import pytest
 from hypothesis import HealthCheck, settings

@@ -107,10 +107,14 @@ class Monitoring:
 
     @property
     def e_value(self) -> float:
-        """The highest wealth so far of the e-backtest, a daily bet of 1 against the forecasts."""
+        """The highest wealth so far of the e-backtest, a daily bet of 1 against the forecasts.
+
+        Overlapping outcomes share that 1 among their series, so 20 is the limit at any horizon.
+        """
         if self.backtest is None:
             return 1.0
-        return float(np.fmax(self.backtest.tests.at["e_backtest", "statistic"], 1.0))
+        wealth = self.backtest.tests.at["e_backtest", "statistic"] / self.backtest.horizon
+        return float(np.fmax(wealth, 1.0))
 
     @property
     def alarm(self) -> bool:
@@ -204,12 +208,19 @@ def with_outcomes(published: Sequence[PublishedForecast], returns: pd.DataFrame)
                 "warning": " ".join(forecast.warnings),
             }
         )
-    if 2 * sum(agrees) < len(agrees):
+    differ = [record["as_of"] for record, same in zip(records, agrees, strict=True) if not same]
+    if 2 * len(differ) > len(agrees):
         problem = "These returns differ from those that the forecasts were made from, on the same "
         problem += "dates. Check the file, its column and its kind."
         if len(agrees) > 2:  # more than a corrected price explains
             raise ValueError(problem)
         warn_of_data(problem)
+    elif len(differ) > 2 + 0.02 * len(agrees):
+        warn_of_data(
+            f"{len(differ):,} forecasts, from {differ[0]} to {differ[-1]}, were made from other "
+            "returns than these. They are counted. If they were of another series, delete their "
+            "runs."
+        )
     columns = ["date", "row", "as_of", "realized", "VaR", "ES", "version", "model", "warning"]
     return pd.DataFrame(records, columns=columns)
 

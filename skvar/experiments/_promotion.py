@@ -2,10 +2,11 @@
 
 import os
 
-from skvar.data._suspect import suspect_rows, too_old
+from skvar.data._suspect import too_old
 from skvar.experiments._tasks import Task
 from skvar.experiments.tracking._registry import ALIAS, find_version, set_alias
 from skvar.experiments.tracking._store import open_store
+from skvar.serving._forecast import suspect_data
 from skvar.serving._forecaster import Forecaster, iso_dates
 
 
@@ -13,12 +14,12 @@ def data_faults(
     task: Task, incumbent: Forecaster | None, version: int, max_age: float | None
 ) -> list[str]:
     """What is wrong with a task's data, compared with those of the champion."""
-    rows, data = task.rows(), task.data
+    rows = task.rows()
     new = None if incumbent is None else incumbent.unseen(rows)
-    faults = suspect_rows(data.returns, new, in_money=data.in_money)
+    faults = suspect_data(task.data, new)
     if incumbent is not None and incumbent.is_ahead_of(rows):
         end = iso_dates(rows.index)[-1]
-        faults.append(f"These data end before those of version {version}, on {end}.")
+        faults.append(f"These data stop on {end}, so they end before those of version {version}.")
     return faults + too_old(rows.index, max_age)
 
 

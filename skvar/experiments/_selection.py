@@ -103,7 +103,8 @@ def _warnings_of(results: list[CandidateResult]) -> list[str]:
 def _refitted(task: Task, split: Split, champion: CandidateResult, floors: list[Any]) -> Forecaster:
     rows, data = split.latest, task.data
     fitted = clone(champion.estimator).fit(*split_xy(with_dates(rows), task.horizon, split.held))
-    recent = split.rows.iloc[-RECENT_ROWS:]
+    earlier, recent = split.rows.iloc[:-RECENT_ROWS, 0], split.rows.iloc[-RECENT_ROWS:]
+    is_dated = isinstance(rows.index, pd.DatetimeIndex)
     return Forecaster(
         model=champion.model,
         params=champion.params,
@@ -117,8 +118,10 @@ def _refitted(task: Task, split: Split, champion: CandidateResult, floors: list[
         exog=without_bars(rows.columns[1:]),
         columns=list(rows.columns),
         recent=recent.to_numpy(copy=True),
-        recent_dates=recent.index.to_numpy() if isinstance(rows.index, pd.DatetimeIndex) else None,
+        recent_dates=recent.index.to_numpy() if is_dated else None,
         compound=split.compound,
+        earlier=earlier.to_numpy(copy=True) if is_dated else None,
+        earlier_dates=earlier.index.to_numpy() if is_dated else None,
     )
 
 

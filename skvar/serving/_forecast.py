@@ -12,6 +12,7 @@ import pandas as pd
 import skvar
 from skvar.core._bars import without_bars
 from skvar.core._exceptions import ImpossibleLossWarning, SmallSampleWarning, warn_of_data
+from skvar.core._typing import Bools
 from skvar.data._read import LoadedReturns, load_returns
 from skvar.data._returns import known_rows
 from skvar.data._suspect import suspect_rows
@@ -144,11 +145,16 @@ def contributions(
     return table.rename_axis("asset")
 
 
+def suspect_data(data: LoadedReturns, new: Bools | None) -> list[str]:
+    """`suspect_rows` of all that was read."""
+    return suspect_rows(data.returns, new, in_money=data.in_money, exog=data.exog, bars=data.bars)
+
+
 def fitted_risk(
     estimator: Any, data: LoadedReturns, quantiles: Sequence[float], horizon: int
 ) -> dict[float, pd.Series]:
     """Fit a model now, and give its VaR and ES at each level. Too short a history is an error."""
-    for text in suspect_rows(data.returns, None, in_money=data.in_money):
+    for text in suspect_data(data, None):
         warn_of_data(text)
     model = skvar.MultiQuantile(estimator, quantiles=quantiles)
     try:
@@ -178,7 +184,7 @@ def registered_risk(model: Forecaster, data: LoadedReturns) -> dict[float, pd.Se
     rows = known_rows(data.returns, data.weights, data.exog, data.bars)
     if sorted(exog := without_bars(rows.columns[1:])) != sorted(model.exog):
         raise ValueError(f"The model takes the exogenous columns {model.exog}; got {exog}.")
-    for text in suspect_rows(data.returns, model.unseen(rows), in_money=data.in_money):
+    for text in suspect_data(data, model.unseen(rows)):
         warn_of_data(text)
     return {model.quantile: model.risk(rows).iloc[-1]}
 

@@ -51,6 +51,9 @@ class Forecaster:
     recent_dates: Dates | None
     # Whether it forecasts the return of a position that is held. Release 0.1.0 forecast a sum.
     compound: bool = False
+    # The training returns before `recent`, by which a change to old rows is noticed.
+    earlier: Floats | None = None
+    earlier_dates: Dates | None = None
 
     def to_bytes(self) -> bytes:
         return dumps(FORECASTER, vars(self))
@@ -98,9 +101,10 @@ class Forecaster:
         elif self.kind == "percent":
             returns = returns / 100
         exog = values[self.exog].ffill().loc[returns.index] if self.exog else None
-        rows = known_rows(returns, self.weights, exog, self._sent_bars(values))
-        risk = self.risk(rows)
-        for text in suspect_rows(returns, self.unseen(rows), in_money=self.in_money):
+        bars = self._sent_bars(values)
+        rows = known_rows(returns, self.weights, exog, bars)
+        risk, new = self.risk(rows), self.unseen(rows)
+        for text in suspect_rows(returns, new, in_money=self.in_money, exog=exog, bars=bars):
             warn_of_data(text)
         if not np.isfinite(risk.iloc[-1]).all():
             raise ValueError("The model gives no finite forecast for these data.")
@@ -156,6 +160,10 @@ class Forecaster:
     def unseen(self, rows: pd.DataFrame) -> Bools:
         """Which rows came after its training data, or have changed since it was fitted."""
         positions, known = self._shared(rows)
+        if self.earlier is not None and isinstance(rows.index, pd.DatetimeIndex):
+            found = rows.index.get_indexer(pd.Index(self.earlier_dates))
+            positions = np.r_[found[found >= 0], positions]
+            known = np.r_[self.earlier[found >= 0], known]
         unseen = np.arange(len(rows)) >= (positions[0] if len(known) else 0)
         if len(known):
             unseen[positions] = _differs(known, rows.iloc[positions, 0].to_numpy())

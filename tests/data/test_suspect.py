@@ -29,7 +29,10 @@ def said(returns, new, in_money=False):
         ([2 / 3] * 8, "wrong value or a split"),
         ([0.1, 1, 1], "the next row undoes it"),
         ([1.2, 1], "the next row undoes it"),
-        ([0.73], "the next row will tell"),
+        ([0.73], "a very rare move"),
+        ([1.25], "a very rare move"),
+        ([1.38] * 4, "wrong value or a split"),
+        ([0.72, 0.72, 1], "a row soon after undoes it"),
     ],
 )
 def test_ticks_and_splits_are_suspect(factors, cause):
@@ -62,6 +65,24 @@ def test_a_stop_is_judged_by_how_often_the_series_stops():
     assets = pd.DataFrame({"A": liquid, "B": stopped(garch_returns(600, 1), [599]), "cash": 0.0})
     assert not said(assets, 5)
     assert "'B' did not change" in said(assets.assign(B=stopped(assets["B"], [597, 598])), 5)
+
+
+def test_a_late_date_an_odd_exogenous_value_and_a_wrong_bar_are_suspect():
+    returns = skvar.to_returns(PRICES).to_frame()
+    bars = pd.DataFrame({"low": PRICES * 0.99, "high": PRICES * 1.01, "close": PRICES})
+    exog = pd.DataFrame({"vix": np.linspace(10, 30, len(returns))}, returns.index)
+
+    def told(rows=returns, **inputs):
+        return " ".join(suspect_rows(rows, None, in_money=False, **inputs))
+
+    def wrong(frame, name, factor):
+        return frame.assign(**{name: frame[name] * np.r_[np.ones(len(frame) - 1), factor]})
+
+    assert not told(bars=bars, exog=exog)
+    assert "date is wrong" in told(returns.rename({returns.index[-1]: pd.Timestamp("2070")}))
+    assert "'vix' is 300" in told(exog=wrong(exog, "vix", 10))
+    assert "far outside its low and high" in told(bars=wrong(bars, "close", 0.85))
+    assert "its low or high may be wrong" in told(bars=wrong(bars, "high", 1.5))
 
 
 def test_no_row_of_the_sample_is_a_lasting_fault():

@@ -109,6 +109,14 @@ def test_frozen_or_old_data_and_failed_coverage_keep_the_champion(command):
         assert command(f"{line} --max-age 1e5")[0] == 0
 
 
+def test_a_split_that_appears_among_old_rows_keeps_the_champion(command):
+    prices = (100 * (1 + garch_returns(700, seed=3)).cumprod()).rename("close").rename_axis("date")
+    command(RUN, prices[:-1])
+    _, held = command(f"{RUN} --json", ending(prices, *prices[100:] / 2))
+    assert "or a split" in held["held_because"][0]
+    assert aliases() == {"champion": 1, "challenger": 2}
+
+
 def test_a_person_can_withhold_and_give_the_alias(command):
     status, result = command(f"{RUN} --no-promote --strict --json", PRICES[:400])
     assert (status, result["promoted"], aliases()) == (0, False, {"challenger": 1})
@@ -169,6 +177,9 @@ def test_outcomes_follow_the_horizon_and_weights_of_each_forecast(command):
     assert result.forecasts["realized"].tolist() == pytest.approx(expected)
     assert list(result.forecasts.index) == list(returns.index[[404, 405, 408, 414]])
     assert (result.pending, len(result.missing), result.backtest.horizon) == (1, 25, 3)
+    tested = result.backtest.tests.loc["e_backtest"].copy()
+    result.backtest.tests.loc["e_backtest", "statistic"] = tested["statistic"] + 30
+    assert result.e_value == pytest.approx((tested["statistic"] + 30) / 3)  # three series
     (prices**3).to_csv("other.csv")
     with pytest.raises(ValueError, match="differ from those that the forecasts were made from"):
         monitor("other.csv", CHAMPION)
