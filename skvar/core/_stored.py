@@ -83,6 +83,7 @@ OTHERS = {
     "skvar.evaluation.Comparison": ["skvar.evaluation._compare.Comparison"],
     "skvar.evaluation.DieboldMariano": ["skvar.evaluation._compare.DieboldMariano"],
     "skvar.evaluation.Explanation": ["skvar.evaluation._explain.Explanation"],
+    "skvar.evaluation.Monitoring": ["skvar.evaluation._monitoring.Monitoring"],
     "skvar.experiments.Forecast": ["skvar.serving._forecast.Forecast"],
     "skvar.experiments.Outcome": ["skvar.experiments._results.Outcome"],
     "skvar.experiments.Study": ["skvar.experiments._study.Study"],

@@ -10,21 +10,14 @@ import numpy as np
 import pandas as pd
 
 from skvar.core._exceptions import warn_of_data
+from skvar.core._kinds import KINDS as KINDS
+from skvar.core._kinds import MONEY as MONEY
 from skvar.core._typing import Floats
 from skvar.data._columns import SeriesCatalogue, TableSeries
 from skvar.data._quality import outliers
 from skvar.data.table._grid import spread
 from skvar.data.table._numbers import CURRENCY
 from skvar.data.table._words import says_percent
-
-KINDS = {
-    "prices": "prices",
-    "returns": "returns",
-    "percent": "percent returns",
-    "pnl": "P&L",
-    "diff": "prices, taken as differences",
-}
-MONEY = ("pnl", "diff")
 
 _MIN_ROWS = 20  # rows, to tell how a series moves
 _NEIGHBOURS = 15  # as many as are read to judge a column by

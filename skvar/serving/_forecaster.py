@@ -11,6 +11,7 @@ import pandas as pd
 from skvar.core._bars import BAR_COLUMNS
 from skvar.core._exceptions import DataWarning, ImpossibleLossWarning, SkvarWarning, warn_of_data
 from skvar.core._guards import warn_of_impossible_loss
+from skvar.core._kinds import KINDS, MONEY
 from skvar.core._noting import noted_warnings
 from skvar.core._reach import predict_risk
 from skvar.core._typing import Bools, Dates, Floats
@@ -64,12 +65,11 @@ class Forecaster:
 
     @property
     def in_money(self) -> bool:
-        return self.kind in ("pnl", "diff")
+        return self.kind in MONEY
 
     @property
     def _takes(self) -> str:
-        words = {"percent": "percent returns", "pnl": "P&L", "diff": "prices, taken as differences"}
-        return words.get(self.kind, self.kind)
+        return KINDS[self.kind]
 
     @property
     def holdings(self) -> dict[str, float] | None:
