@@ -198,9 +198,10 @@ def _read(args: argparse.Namespace) -> tuple["Book", "Market"]:
         options=None if sample else options,
     )
     kinds = ", ".join(f"{n:,} {kind}" for kind, n in book.to_frame()["type"].value_counts().items())
+    held = len(set(book.underlyings) & set(market.underlyings))
     note(
         f"Read {'the sample book' if sample else args.book}: {len(book):,} positions ({kinds}) on "
-        f"{len(book.underlyings):,} of the market's {len(market.underlyings):,} underlyings"
+        f"{held:,} of the market's {len(market.underlyings):,} underlyings"
         + (f", as of {market.as_of}." if market.as_of else ".")
     )
     return book, market

@@ -16,7 +16,7 @@ from skvar.core._stored import Stored
 from skvar.core._typing import Floats
 from skvar.derivatives._black_scholes import State
 from skvar.derivatives._calendar import is_date, years_until
-from skvar.derivatives._currencies import Exchange, currencies_of, exchange_rates
+from skvar.derivatives._currencies import Exchange, currencies_of, exchange_rates, pair_currencies
 from skvar.derivatives._dividends import Dividends
 from skvar.derivatives._market import Market
 from skvar.derivatives._position import GREEKS, Position, revalue
@@ -258,7 +258,9 @@ class Book(Stored):
             return pd.DataFrame(values).iloc[0].rename("value")
         return pd.DataFrame(values, scenarios.index)
 
-    def greeks(self, market: Market, by: str = "underlying") -> pd.DataFrame:
+    def greeks(
+        self, market: Market, by: str = "underlying", *, theta_rho: bool = False
+    ) -> pd.DataFrame:
         """Today's Greeks in the book's currency, by finite differences of exact prices.
 
         Parameters
@@ -267,12 +269,13 @@ class Book(Stored):
             Today's quotes.
         by : {"underlying", "position"}
             A row for each underlying, or for each row of the book.
+        theta_rho : bool
+            Add `theta` per year, and `rho` per 1.00 of the rate.
 
         Returns
         -------
         DataFrame
-            `delta` and `gamma` per unit of spot, `vega` per 1.00 of each option's volatility,
-            `theta` per year, and `rho` per 1.00 of the rate.
+            `delta` and `gamma` per unit of spot, and `vega` per 1.00 of each option's volatility.
         """
         check_choice(by, "by", ("underlying", "position"))
         holdings, greeks = self._holdings(market), np.empty((len(self), len(GREEKS)))
@@ -282,6 +285,7 @@ class Book(Stored):
                     position.quantity * today.exchange_rate * position.greeks(today)
                 )
         table = pd.DataFrame(greeks + 0.0, columns=list(GREEKS)).rename_axis("position")
+        table = table if theta_rho else table.drop(columns=["theta", "rho"])
         return table if by == "position" else self._by_underlying(table)
 
     def _by_underlying(self, table: pd.DataFrame) -> pd.DataFrame:
@@ -338,7 +342,9 @@ class Book(Stored):
         rows = zip(
             marks.labels, self._underlying.tolist(), self._detail("currency").tolist(), strict=True
         )
-        currencies = currencies_of(rows, market._currencies)
+        traded = dict.fromkeys(self._underlying[self._type != "cash"].tolist())
+        quoted = market._currencies | pair_currencies(traded, market._currency)
+        currencies = currencies_of(rows, quoted)
         return Holdings(
             positions, exchange_rates(currencies, market._currency, list(today)), market
         )
@@ -355,6 +361,7 @@ class Book(Stored):
             side = 1.0 if direction == "down" else -1.0
             if side * (spot - barrier) <= 0:
                 style, side = ("european" if style == "in" else "dead"), 0.0
+        end = np.inf if kind == "stock" else years
         return Position(
             row=row,
             style=style,
@@ -365,7 +372,8 @@ class Book(Stored):
             barrier=barrier,
             side=side,
             today=(spot, volatility),
-            dividends=tuple(paid for paid in dividends if kind == "stock" or paid[0] <= years),
+            dividends=tuple(paid for paid in dividends if paid[0] <= end),
+            later_dividends=tuple(paid for paid in dividends if paid[0] > end),
             on_tree=self._on_tree,
         )
 

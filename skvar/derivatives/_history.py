@@ -53,7 +53,8 @@ def factor_columns(frame: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
     """The columns under their standard names. None is dropped without a word."""
     factors = [factor_of(column, names) for column in frame]
     others = [column for column, factor in zip(frame, factors, strict=True) if factor is None]
-    if len(names) == len(others) == 1 and names[0] not in factors and ":" not in others[0]:
+    is_only = len(names) == len(others) == 1 and names[0] not in factors
+    if is_only and not _names_a_factor(others[0], names):
         factors[factors.index(None)] = names[0]
         others = []
     if missing := [name for name in names if name not in factors]:
@@ -81,6 +82,13 @@ def factor_columns(frame: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
         shared = {f"{name}:volatility": used["volatility"] for name in names}
         used = pd.DataFrame(shared | used.drop(columns="volatility").to_dict("series"))
     return used[[*names, *used.columns.drop(list(names))]]
+
+
+def _names_a_factor(column: str, names: Sequence[str]) -> bool:
+    """Whether a column reads NAME:factor, for any name. NYSE:IBM does not."""
+    name, _, word = column.rpartition(":")
+    factor = _FACTOR_OF.get(re.sub(r"[\W_]", "", word.casefold()), "spot")
+    return bool(name) and (factor != "spot" or is_meant_as_factor(column, names))
 
 
 def is_meant_as_factor(column: str, names: Sequence[str]) -> bool:

@@ -20,6 +20,8 @@ _TRIALS = np.array([MAX_VOLATILITY, 1.5, 0.6, 0.3, 0.15, 0.06, 0.02, 0.005, 0.00
 _BARRIER_TRIALS = np.geomspace(MAX_VOLATILITY, 0.01, 80)
 # Prices closer than this share of the strike are equal.
 _ROUNDING = 1e-10
+# A tree's price is exact only to this share of the strike, and so are the bounds that it gives.
+_TREE_ERROR = 1e-5
 
 
 def implied_volatilities(options: Sequence[Position], prices: Floats, today: State) -> Floats:
@@ -111,11 +113,13 @@ def _search(option: Position, price: float, today: State) -> float:
     if not option.side:
         trials = trials[(trials < today.volatility) == (start > 0)]
     inner = {True: today.volatility, False: today.volatility}
+    gaps = {today.volatility: start}
     for trial in sorted(trials, key=lambda trial: abs(math.log(trial / today.volatility))):
         is_higher, found = bool(trial > today.volatility), gap(trial)
         if abs(found) <= _ROUNDING * option.strike:
             return float(trial)
         if found * start < 0:
             return optimize.brentq(gap, inner[is_higher], trial, rtol=1e-9)
-        inner[is_higher] = trial
-    return math.nan
+        inner[is_higher], gaps[float(trial)] = trial, found
+    slack = _TREE_ERROR * option.strike * bool(option.dividends)
+    return next((trial for trial, found in gaps.items() if abs(found) <= slack), math.nan)

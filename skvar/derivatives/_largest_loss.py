@@ -12,7 +12,7 @@ from skvar.derivatives._position import Position
 
 # Multiples of today's spot: next to nothing, a wide range, and a fine one around today.
 _SPOTS = np.concatenate([[1e-9], np.geomspace(0.01, 1e3, 40), np.geomspace(0.6, 1.6, 60)])
-_MAX_KINKS = 200
+_MAX_KINKS, _FINER = 200, 50
 
 
 def least_value(holdings: Holdings, states: Mapping[str, State]) -> float:
@@ -28,15 +28,22 @@ def least_value(holdings: Holdings, states: Mapping[str, State]) -> float:
     for name, positions in held.items():
         kinks = np.unique([x for p in positions for x in (p.strike, p.barrier) if x > 0])
         spots = np.append(today[name].spot * _SPOTS, kinks[:: len(kinks) // _MAX_KINKS + 1])
-        least = min(
-            _worst(positions, end._replace(spot=spots)).min() for end in _ends(states[name])
-        )
+        least = _least(positions, np.unique(spots), _ends(states[name]))
         rate = states[name].exchange_rate
         if np.ndim(rate) == 0:
             total += least * rate
         elif least < 0:
             return -np.inf
     return total
+
+
+def _least(positions: Sequence[Position], spots: Floats, ends: Sequence[State]) -> float:
+    """The lowest value at these spots, and then on a finer grid around the worst one."""
+    values = np.array([_worst(positions, end._replace(spot=spots)) for end in ends])
+    end, place = np.unravel_index(values.argmin(), values.shape)
+    around = spots[max(int(place) - 1, 0) : place + 2]
+    finer = ends[end]._replace(spot=np.linspace(around[0], around[-1], _FINER))
+    return float(min(values.min(), _worst(positions, finer).min()))
 
 
 def _ends(state: State) -> list[State]:

@@ -274,7 +274,7 @@ class Market(Stored):
             the one that it expects now. Of a skvar estimator, the VaR serves as volatility.
         window : int, optional
             Keep only this many scenarios, the latest. With a window or a filter, rows after the
-            market's date are left out.
+            market's date are left out. Otherwise they are used, with a warning.
 
         Returns
         -------
@@ -290,7 +290,15 @@ class Market(Stored):
 
         history = History(prices, self._names, horizon)
         dates = history.moves.index
-        known = len(dates) if filtered is None and window is None else self._known_rows(dates)
+        known = self._known_rows(dates)
+        if known < len(dates) and filtered is None and window is None:
+            warnings.warn(
+                f"The scenarios use {len(dates) - known:,} moves from after the market's date, "
+                f"{self._as_of}. Give a window (--window) or shorter prices to leave them out.",
+                DataWarning,
+                stacklevel=2,
+            )
+            known = len(dates)
         if known < history.rows:
             raise ValueError(f"The prices hold no move up to the market's date, {self._as_of}.")
         if filtered is None:
@@ -329,7 +337,7 @@ class Market(Stored):
                     levels.clip(max=MAX_VOLATILITY) if factor == "volatility" else levels
                 )
             elif name is None:
-                columns |= self._shifted_rates(moves[column].to_numpy()) | columns
+                columns = self._shifted_rates(moves[column].to_numpy()) | columns
             else:
                 columns[column] = self._level(name, factor) + moves[column].to_numpy()
         if horizon is not None:

@@ -33,7 +33,8 @@ class Position(Stored):
 
     `volatility` and `dividend_yield` are the position's own, or None for the market's. `today`
     holds the market's spot and volatility, from which scenarios move. `dividends` are pairs of
-    years and amount. With a `smile`, volatility sticks to moneyness and not to the strike.
+    years and amount, and `later_dividends` those after its expiry. With a `smile`, volatility
+    sticks to moneyness and not to the strike.
     """
 
     row: int
@@ -50,6 +51,7 @@ class Position(Stored):
     dividends: Dividends = ()
     smile: Smile = ()
     on_tree: bool = False
+    later_dividends: Dividends = ()
 
     @property
     def is_option(self) -> bool:
@@ -83,6 +85,11 @@ class Position(Stored):
             return np.full(len(state.spot), float(self.style == "cash"))
         if self.style == "stock":
             return state.spot + paid_by(self.dividends, state.elapsed)
+        if np.any(paid := paid_by(self.later_dividends, state.elapsed)):
+            # It was settled before spot fell by these.
+            state = state._replace(
+                spot=state.spot + paid, low=state.low + paid, high=state.high + paid
+            )
         if self.style == "future":
             return self.forward(state) - self.strike
         if not self.side:

@@ -223,7 +223,8 @@ def _history_file(
         elif not is_alone and normalise(only) in FIELD_OF:
             labels[only] = stem
     assets = {column if len(labels) > 1 else None: n for column, n in labels.items() if n in names}
-    return frame.rename(columns=labels).assign(**_extremes(source, assets, options))
+    frame = frame.rename(columns=labels)
+    return frame.assign(**_extremes(source, assets, options) or _bare_extremes(table, frame, names))
 
 
 def _extremes(
@@ -241,6 +242,27 @@ def _extremes(
         # Vendors write 0 for a range that they lack.
         extremes |= {f"{name}:{end}": bars[end].where(bars[end] > 0) for end in ("low", "high")}
     return extremes
+
+
+def _bare_extremes(table: Table, prices: pd.DataFrame, names: list[str]) -> dict[str, pd.Series]:
+    """Columns such as `low` and `high` in a file that holds no whole bars."""
+    fields = {FIELD_OF.get(normalise(c)): c for c in table.columns if table.is_numeric(c)}
+    ends = {end: fields[end] for end in ("low", "high") if fields.get(end, "") not in ("", *names)}
+    if not ends or not prices.columns.isin(names).any():
+        return {}
+    if prices.shape[1] > 1 or len(table) > 1.5 * len(prices):
+        warnings.warn(
+            f"The columns {list(ends.values())} of {table.name} are not used. "
+            "Say whose they are: NAME:low, NAME:high.",
+            DataWarning,
+            stacklevel=4,
+        )
+        return {}
+    name, close = prices.columns[0], fields.get("close")
+    raw = table.frame([*ends.values(), *filter(None, [close])])
+    # The price may be adjusted for splits and dividends, and the extremes not.
+    scale = prices[name] / raw[close] if close else 1.0
+    return {f"{name}:{end}": scale * raw[c].where(raw[c] > 0) for end, c in ends.items()}
 
 
 def _holds_factor(table: Table, column: str, names: list[str]) -> bool:

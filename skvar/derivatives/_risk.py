@@ -49,9 +49,9 @@ class BookRisk:
     contributions : DataFrame
         The same by method, quantile and underlying. They sum to `risk`.
     greeks : DataFrame
-        By underlying: today's `value`, the columns of `Book.greeks`, and `gpr_delta` and
-        `gpr_gamma` from a process trained on today's book. These two are NaN where the pricer
-        would take them from exact prices alone.
+        By underlying: today's `value`, the columns of `Book.greeks`, `gpr_delta`, `gpr_gamma`,
+        `theta` and `rho`. The GPR Greeks come from a process trained on today's book, and are NaN
+        where the pricer would take them from exact prices alone.
     pnl : DataFrame
         By scenario: `gpr`, and `full` if it was asked for.
     errors : Series
@@ -169,7 +169,7 @@ def book_risk(
     }
 
     with _timed(seconds, "delta_normal"):
-        own_greeks = book.greeks(market, by="position")
+        own_greeks = book.greeks(market, by="position", theta_rho=True)
         greeks = book._by_underlying(own_greeks)
         expansion = Expansion(holdings, today.to_numpy(), scenarios, horizon)
         delta, gamma = greeks[["delta", "gamma"]].to_numpy().T
@@ -209,7 +209,9 @@ def book_risk(
         value=value,
         risk=contributions.groupby(["method", "quantile"], sort=False).sum(),
         contributions=contributions,
-        greeks=pd.concat([today, greeks, learnt], axis=1).rename_axis("underlying"),
+        greeks=pd.concat(
+            [today, greeks.iloc[:, :3], learnt, greeks.iloc[:, 3:]], axis=1
+        ).rename_axis("underlying"),
         pnl=totals,
         errors=errors,
         seconds=pd.Series(seconds, name="seconds"),

@@ -44,7 +44,7 @@ def walk_forward_book(
     market : Market
         Today's quotes.
     prices : DataFrame
-        As in `Market.historical`.
+        As in `Market.historical`. Rows after the market's date are left out.
     quantile : float
         The tail probability.
     horizon : int
@@ -88,11 +88,12 @@ def walk_forward_book(
     ends = history.moves.index.get_indexer(moves.index)
     starts = ends - history.rows
     known = np.searchsorted(ends, starts, "right")
-    days = np.flatnonzero(known >= window)
+    is_past = ends < market._known_rows(history.moves.index)
+    days = np.flatnonzero((known >= window) & is_past)
     if len(days) == 0:
         raise ValueError(
-            f"The prices hold {len(moves):,} moves, and a window of {window:,} leaves none to "
-            "test. Give more prices, or a shorter window."
+            f"The prices hold {is_past.sum():,} past moves, and a window of {window:,} leaves none "
+            "to test. Give more prices, or a shorter window."
         )
 
     def filtered_pnl(days: Any) -> Floats:

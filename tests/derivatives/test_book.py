@@ -146,7 +146,9 @@ def test_prices_are_per_unit_and_value_counts_quantity_and_multiplier():
 
 
 def test_greeks_match_the_closed_form():
-    greeks = Book([option(type="call", quantity=2)]).greeks(market_of(volatility=0.2, rate=0.05))
+    book, market = Book([option(type="call", quantity=2)]), market_of(volatility=0.2, rate=0.05)
+    assert list(book.greeks(market)) == ["delta", "gamma", "vega"]
+    greeks = book.greeks(market, theta_rho=True)
     assert list(greeks) == ["delta", "gamma", "vega", "theta", "rho"]
     expected = np.array([0.636831, 0.0187620, 37.5240, -6.41403, 53.2325])
     assert_allclose(greeks.loc["A"], 2 * expected, rtol=1e-5)

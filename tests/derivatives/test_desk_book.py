@@ -276,3 +276,61 @@ def test_results_do_not_depend_on_the_number_of_threads():
 def test_a_book_is_the_same_after_to_frame():
     book = Book([option(id="a", group="g", price=9), option(volatility=0.2, currency="")])
     pd.testing.assert_frame_equal(Book(book.to_frame()).to_frame(), book.to_frame())
+
+
+def test_a_pricer_gives_theta_and_rho_on_request():
+    book, market = Book([option()]), Market([QUOTE])
+    pricer = skvar.GPRPortfolioPricer(book, market).fit(market.simulate(200, random_state=0))
+    assert list(pricer.greeks()) == ["delta", "gamma", "vega"]
+    assert_allclose(pricer.greeks(theta_rho=True), book.greeks(market, theta_rho=True), rtol=1e-3)
+
+
+def test_a_dividend_after_expiry_does_not_reach_the_payoff():
+    market = Market([QUOTE], as_of="2023-08-18", dividends={"A": [("2023-08-24", 3.0)]})
+    monday = {"strike": 100, "maturity": "2023-08-21"}
+    scenarios = market.shocked({"A": [-0.02, 0.02], "elapsed": 14 / 365})
+    assert_allclose(scenarios["A"], [95, 99])
+    for kind, payoffs in {"put": [2, 0], "call": [0, 2], "future": [-2, 2]}.items():
+        assert_allclose(Book([option(type=kind, **monday)]).value(market, scenarios), payoffs)
+
+
+def test_a_price_at_its_bound_is_not_refused_for_the_error_of_the_tree():
+    market = Market([QUOTE], dividends={"A": [(5 / 365, 1.2)]})
+    put = option(type="put", exercise="american", strike=150, maturity=12 / 365)
+    bound = 151.2 * np.exp(-0.04 * 5 / 365) - 100  # exercised just after the dividend
+    assert Book([put | {"price": bound - 2e-4}]).value(market) == pytest.approx(bound, abs=1e-3)
+    with pytest.raises(ValueError, match="arbitrage bound"):
+        Book([put | {"price": bound - 0.01}]).value(market)
+
+
+def fx_market(currency="USD"):
+    spots = {"USDJPY": 150, "GBP/USD": 1.25, "EURGBP": 0.85, "MICRON": 70}
+    quotes = [QUOTE | {"underlying": name, "spot": spot} for name, spot in spots.items()]
+    return Market(quotes, currency=currency)
+
+
+@pytest.mark.parametrize(("name", "rate"), [("USDJPY", 1 / 150), ("EURGBP", 1.25), ("MICRON", 1)])
+def test_an_option_on_an_exchange_rate_is_in_its_second_currency(name, rate):
+    book = Book([option(underlying=name, type="put", strike=160)])
+    assert book.value(fx_market()) == pytest.approx(rate * book.value(fx_market(None)))
+
+
+def test_exchange_rates_in_the_wrong_or_in_mixed_currencies_are_not_silent():
+    with pytest.raises(ValueError, match="USDJPY is in JPY"):
+        Book([option(underlying="USDJPY", currency="USD")]).value(fx_market())
+    with pytest.warns(DataWarning, match="GBP and JPY without converting"):
+        Book([option(underlying="USDJPY"), option(underlying="EURGBP")]).value(fx_market(None))
+
+
+@pytest.mark.parametrize("name", ["JPY", "jpy", "JPY cash", "Cash_JPY"])
+def test_cash_may_have_its_currency_in_its_name(name):
+    cash = Book([{"underlying": name, "type": "cash", "quantity": 1500}])
+    assert cash.value(fx_market()) == pytest.approx(10)
+
+
+def test_the_largest_loss_is_found_between_the_spots_of_its_grid():
+    market = Market([QUOTE])
+    book = Book([option(type="call", strike=190, maturity=0.02), option(type="put", strike=215)])
+    lowest = book.value(market, {"A": np.linspace(100, 400, 3000)}).min()
+    result = book_risk(book, market, market.simulate(200, random_state=0), quantile=0.05)
+    assert result.largest_loss == pytest.approx(book.value(market) - lowest, abs=1e-3)

@@ -136,3 +136,39 @@ def test_a_fitted_filter_does_not_see_the_future(stormy):
         walk_forward_book(book, market_of(), p, **settings) for p in (stormy[:400], stormy[:500])
     )
     assert_allclose(short, whole.loc[short.index])
+
+
+@pytest.mark.parametrize("close", [{"A": 1}, {"Close": 1}, {"Close": 2, "Adj Close": 1}])
+def test_lows_and_highs_are_used_without_whole_bars(close, tmp_path):
+    price, raw = history_of([0.01, -0.02, 0.0])["A"], max(close.values())
+    columns = close | {"High": 1.05 * raw, "Low": 0.9 * raw}
+    pd.DataFrame({name: price * x for name, x in columns.items()}).to_csv(tmp_path / "h.csv")
+    scenarios = market_of().historical(read_history(tmp_path / "h.csv", market_of()))
+    assert_allclose(scenarios["A:low"], 0.9 * scenarios["A"])
+    assert_allclose(scenarios["A:high"], 1.05 * scenarios["A"])
+
+
+def test_a_single_price_may_be_named_with_its_exchange():
+    prices = history_of([0.01, -0.02])
+    scenarios = market_of().historical(prices.set_axis(["NYSE:IBM"], axis=1))
+    assert_allclose(scenarios, market_of().historical(prices))
+    with pytest.raises(ValueError, match="no column for A"):
+        market_of().historical(prices.set_axis(["IBM:vol"], axis=1))
+
+
+def test_moves_after_the_markets_date_are_never_used_silently(stormy):
+    market = market_of(as_of=stormy.index[300])
+    with pytest.warns(DataWarning, match="420 moves from after the market's date"):
+        assert len(market.historical(stormy)) == 720
+    forecasts = walk_forward_book(Book([option()]), market, stormy, window=100, horizon=5)
+    assert forecasts.index[-1] == stormy.index[300]
+
+
+def test_scenarios_keep_the_released_order_of_columns():
+    prices = history_of([0.01, -0.02]).assign(**{"A:volatility": 20, "rate": 0.03})
+    assert list(market_of().historical(prices, age=True)) == [
+        "rate",
+        "A",
+        "A:volatility",
+        "elapsed",
+    ]

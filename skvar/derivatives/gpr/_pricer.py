@@ -208,7 +208,7 @@ class GPRPortfolioPricer(Stored, RegressorMixin, BaseEstimator):
         """
         return np.logical_or.reduce(list(self._locate(X)[1].values()))
 
-    def greeks(self, scenario: Any = None) -> pd.DataFrame:
+    def greeks(self, scenario: Any = None, *, theta_rho: bool = False) -> pd.DataFrame:
         """The Greeks of the learnt value.
 
         With a book, a Greek that the process cannot know comes from exact prices. That is theta
@@ -221,11 +221,13 @@ class GPRPortfolioPricer(Stored, RegressorMixin, BaseEstimator):
         scenario : dict, Series or DataFrame, optional
             One row of `X`. With a book, the default is today. Without a book, each column is taken
             as a spot, except `rate`, `elapsed` and those such as `NAME:volatility`.
+        theta_rho : bool
+            Add `theta` and `rho`. They need a book.
 
         Returns
         -------
         DataFrame
-            By underlying, the columns of `Book.greeks`; without a book, the first three.
+            By underlying, the columns of `Book.greeks`.
         """
         check_is_fitted(self)
         if isinstance(scenario, dict | pd.Series):
@@ -234,11 +236,14 @@ class GPRPortfolioPricer(Stored, RegressorMixin, BaseEstimator):
             raise ValueError(f"scenario must be a single row; got shape {np.shape(scenario)}.")
         if isinstance(self._model, BookModel):
             rows = self._model.greeks(scenario)
+        elif theta_rho:
+            raise ValueError("Theta and rho come from exact prices, so they need a book.")
         elif scenario is None:
             raise ValueError("Without a book there is no today: give greeks a scenario.")
         else:
             rows = self._model.greeks(self._read(scenario)[0][0])
-        columns = list(GREEKS if isinstance(self._model, BookModel) else GREEKS[:3])
+        columns = list(GREEKS if theta_rho else GREEKS[:3])
+        rows = {name: row[: len(columns)] for name, row in rows.items()}
         return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("underlying")
 
     def check(self, X: Any, n_worst: int = 100, *, predicted: Any = None) -> pd.Series:
