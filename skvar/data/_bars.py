@@ -21,6 +21,8 @@ _RECENT = 21
 _ROUNDING = 1e-5
 # A high or low this many times beyond both the close and the close before is a misprint.
 _MISPRINT = 3.0
+# A high or low this many usual ranges beyond the open and both closes may be one.
+_SPIKE = 10.0
 # {rows: the highest rank correlation of the middle of the range with the next return that honest
 # bars reach in so many rows}. Thinly traded stocks come nearest, as their closes bounce between bid
 # and ask.
@@ -123,6 +125,7 @@ def _bar_columns(returns: pd.Series, bars: pd.DataFrame) -> Floats | None:
     prices = _log_prices(bars) * belongs[:, None]
     if _gives_away_next_return(prices, bars):
         return None
+    _warn_of_spike(prices, bars)
     prices *= factor[:, None]
     # For a short position the high is the worst price of the period.
     prices[:, 1:] = np.sort(prices[:, 1:], axis=1)[:, ::-1]
@@ -163,7 +166,8 @@ def _match_closes(returns: Floats, bars: pd.DataFrame) -> tuple[Floats, np.ndarr
 def _log_prices(bars: pd.DataFrame) -> Floats:
     """The log of open, high and low over the close; zeros for a missing or impossible bar."""
     high, low, close, before = (bars[name].to_numpy() for name in (*FIELDS[1:4], "before"))
-    opening = bars["open"].to_numpy() if bars["open"].count() else np.clip(before, low, high)
+    # Until the first open, the close before stands in. So a later open changes no earlier row.
+    opening = np.where((bars["open"] > 0).cummax(), bars["open"], np.clip(before, low, high))
     possible = (
         (low > 0)
         & (high >= np.maximum(opening, close) * (1 - _ROUNDING))
@@ -184,6 +188,28 @@ def _log_prices(bars: pd.DataFrame) -> Floats:
     logs[:, 1], logs[:, 2] = logs[:, 1].clip(min=0), logs[:, 2].clip(max=0)
     logs[:, 0] = logs[:, 0].clip(logs[:, 2], logs[:, 1])
     return logs
+
+
+def _warn_of_spike(prices: Floats, bars: pd.DataFrame) -> None:
+    """Warn of a recent high or low far from every other price: a misprint, or a flash crash."""
+    rows = np.flatnonzero(prices[:, 1] > prices[:, 2])
+    recent = rows[rows >= len(prices) - _RECENT]
+    if len(rows) < _RECENT or len(recent) == 0:
+        return
+    widths = prices[rows, 1] - prices[rows, 2]
+    # In a crisis the latest ranges are the usual ones; after a calm spell, the year's are.
+    usual = max(np.median(widths[-_RECENT:]), np.median(widths[-250:]))
+    opening, high, low = prices[recent].T
+    before = np.log((bars["before"] / bars["close"]).to_numpy()[recent].clip(min=1e-9))
+    others = np.array([opening, before, np.zeros(len(recent))])
+    spikes = np.array([high - others.max(axis=0), others.min(axis=0) - low]) / usual
+    side, row = np.unravel_index(spikes.argmax(), spikes.shape)
+    if spikes[side, row] > _SPIKE:
+        warn_of_data(
+            f"The {FIELDS[1 + side]} of {row_label(bars.index[recent[row]])} lies "
+            f"{spikes[side, row]:.0f} usual ranges beyond the open and the close. Used as it is, "
+            "which raises the forecast. If it is a misprint, correct it or leave it empty."
+        )
 
 
 def _gives_away_next_return(prices: Floats, bars: pd.DataFrame) -> bool:

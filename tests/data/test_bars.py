@@ -58,6 +58,32 @@ def test_a_missing_or_impossible_bar_falls_back_on_the_close(field, factor):
     np.testing.assert_allclose(columns(bars=bars)[PRICES], expected, atol=1e-12)
 
 
+@pytest.mark.parametrize("missing", [np.nan, 0.0])
+def test_highs_and_lows_are_used_before_the_first_open(missing):
+    late = BARS.assign(open=BARS["open"].where(BARS.index >= BARS.index[300], missing))
+    X = columns(bars=late)
+    pd.testing.assert_frame_equal(X[:298], columns(RETURNS[:299], late[:300]))
+    np.testing.assert_allclose(X[PRICES[1:]], LOGS[:, 1:], atol=1e-12)
+
+
+@pytest.mark.parametrize("side", [1, -1])
+@pytest.mark.parametrize(("field", "factor"), [("low", 0.5), ("high", 2)])
+def test_a_recent_spike_is_said(field, factor, side):
+    bars = BARS.copy()
+    bars.loc[bars.index[-1], field] *= factor
+    with pytest.warns(DataWarning, match=f"The {field} of {bars.index[-1]:%Y-%m-%d} lies"):
+        columns(side * RETURNS, bars)
+
+
+@pytest.mark.filterwarnings("error:The low of")
+def test_a_fall_that_the_close_confirms_is_no_spike():
+    bars = BARS.copy()
+    bars.loc[bars.index[-2], ["low", "close"]] *= 0.7
+    bars.loc[bars.index[-1], ["open", "high", "low", "close"]] *= 0.7
+    X = columns(skvar.to_returns(bars["close"]), bars)
+    assert X["bar_high"].iloc[-1] > 0.3
+
+
 def test_no_row_depends_on_a_later_one():
     returns = RETURNS.copy()
     returns.iloc[200:] *= -100
