@@ -98,6 +98,8 @@ def views_of(returns: Floats, bars: Floats, days: Ints | None, weight: float) ->
 
 def columns_of(bars: pd.DataFrame) -> tuple[Floats, Floats, Ints]:
     """Returns, bars and days as a model gets them: without bars that give away the next return."""
+    # The shipped weights learned only from bars that have an open.
+    bars = bars.assign(high=bars["high"].where(bars["open"] > 0))
     with warnings.catch_warnings(action="ignore", category=skvar.SkvarWarning):
         X = with_bars(bars["close"].pct_change().iloc[1:].to_frame(), bars)
     values = X.to_numpy()
