@@ -40,8 +40,8 @@ def least_value(holdings: Holdings, states: Mapping[str, State]) -> float:
 def _least(positions: Sequence[Position], spots: Floats, ends: Sequence[State]) -> float:
     """The lowest value at these spots, and then on a finer grid around the worst one."""
     values = np.array([_worst(positions, end._replace(spot=spots)) for end in ends])
-    end, place = np.unravel_index(values.argmin(), values.shape)
-    around = spots[max(int(place) - 1, 0) : place + 2]
+    end, place = divmod(int(values.argmin()), len(spots))
+    around = spots[max(place - 1, 0) : place + 2]
     finer = ends[end]._replace(spot=np.linspace(around[0], around[-1], _FINER))
     return float(min(values.min(), _worst(positions, finer).min()))
 

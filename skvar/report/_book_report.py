@@ -258,7 +258,8 @@ def _position_tables(result: BookRisk) -> dict[str, pd.DataFrame]:
         tables[f"Contributions by group ({method})"] = _by_level(groups).rename({"": "(none)"})
     rows = risk["ES"].abs().groupby("position").sum().nlargest(_MAX_POSITIONS).index
     names = [
-        f"{row.id or f'row {row.Index + 1}'}: {row.underlying} {row.type}"
+        f"{row.id or f'row {row.Index + 1}'}: {row.underlying}"
+        + ("" if row.type in row.underlying.lower().split() else f" {row.type}")
         for row in positions.loc[rows].itertuples()
     ]
     table = _by_level(risk).loc[rows].set_axis(pd.Index(names, name="position"))
