@@ -134,7 +134,8 @@ def _find_columns(table: Table) -> dict[str, str | None]:
     """The column of each kind. Sides and currencies show in the cells, whatever the heading."""
     found = {name: table.find(*words) for name, words in _HEADINGS.items()}
     taken = {found[name] for name in ("asset", "group", "proxy")}
-    cells = {c: {*table.distinct(c)[1]} - {""} for c in table.columns if c not in taken}
+    texts = [c for c in table.columns if c not in taken and not table.is_numeric(c)]
+    cells = {c: {*table.distinct(c)[1]} - {""} for c in texts}
     sides = [c for c in cells if {"short"} <= {*map(str.lower, cells[c])} <= {"long", "short"}]
     codes = [c for c in cells if len(cells[c]) > 1 and all(map(_IS_CODE, cells[c]))]
     for name, columns in {"side": sides, "currency": codes}.items():
@@ -156,7 +157,8 @@ def _check_units(table: Table, columns: Mapping[str, str]) -> None:
                 "forecast --weights."
             )
     if "value" in columns and "currency" not in columns:
-        found = (re.search(CURRENCY, cell) for cell in table.distinct(columns["value"])[1])
+        marks = {cell.strip("0123456789.,- ") for cell in table.distinct(columns["value"])[1]}
+        found = (re.search(CURRENCY, mark) for mark in marks)
         if len(signs := sorted({sign[0] for sign in found if sign})) > 1:
             raise ValueError(
                 f"{table.name}: {columns['value']!r} mixes {' and '.join(signs)}. Add a column "
