@@ -100,7 +100,7 @@ def _measure(args: argparse.Namespace) -> "PortfolioReport":
     from dataclasses import replace
 
     from skvar.core._exceptions import warn_of_data
-    from skvar.data._suspect import too_old
+    from skvar.data._suspect_rows import too_old
     from skvar.portfolio._files import load_portfolio, read_rates, sample_data
     from skvar.report._portfolio_report import PortfolioReport
 

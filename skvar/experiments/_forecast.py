@@ -13,7 +13,7 @@ from skvar.core._noting import noted_warnings
 from skvar.core._reach import quantile_of, reads_exog
 from skvar.data import ReadOptions
 from skvar.data._read import LoadedReturns, load_returns
-from skvar.data._suspect import too_old
+from skvar.data._suspect_rows import too_old
 from skvar.experiments._catalogue import RECOMMENDED, default_model, model_name
 from skvar.models._regressor import as_risk_model
 from skvar.serving._forecast import (
@@ -149,7 +149,7 @@ def _published(
 ) -> Forecast:
     """Add a registered model's forecast to the record of its name."""
     from skvar.evaluation._monitoring import PublishedForecast
-    from skvar.experiments.tracking._published import log_published
+    from skvar.experiments.tracking._published_forecasts import log_published
     from skvar.experiments.tracking._registry import find_version
     from skvar.experiments.tracking._store import open_store
 

@@ -11,7 +11,7 @@ from skvar.core._levels import confidence
 from skvar.core._noting import noted_warnings
 from skvar.data import ReadOptions
 from skvar.data._read import LoadedReturns
-from skvar.data._suspect import suspect_rows, too_old
+from skvar.data._suspect_rows import suspect_rows, too_old
 from skvar.evaluation._monitoring import (
     Monitoring,
     PublishedForecast,
@@ -19,7 +19,7 @@ from skvar.evaluation._monitoring import (
     with_outcomes,
 )
 from skvar.experiments._forecast import as_list
-from skvar.experiments.tracking._published import read_published
+from skvar.experiments.tracking._published_forecasts import read_published
 from skvar.experiments.tracking._registry import find_version, read_forecaster
 from skvar.experiments.tracking._store import open_store
 from skvar.serving._forecast import load_for

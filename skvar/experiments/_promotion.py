@@ -2,7 +2,7 @@
 
 import os
 
-from skvar.data._suspect import too_old
+from skvar.data._suspect_rows import too_old
 from skvar.experiments._tasks import Task
 from skvar.experiments.tracking._registry import ALIAS, find_version, set_alias
 from skvar.experiments.tracking._store import open_store

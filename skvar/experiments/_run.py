@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from skvar.core._checks import check_count
 from skvar.core._exceptions import SkvarWarning, sigterm_as_interrupt
 from skvar.core._noting import noted_warnings
-from skvar.data._suspect import too_old
+from skvar.data._suspect_rows import too_old
 from skvar.experiments._forecast import summary_for
 from skvar.experiments._parallel import start_workers
 from skvar.experiments._progress import showing_progress, steps_per_task

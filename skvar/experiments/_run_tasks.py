@@ -26,7 +26,6 @@ from skvar.experiments._tasks import Split, Task, fingerprint
 from skvar.experiments._tuning import tune
 from skvar.experiments.tracking import _registry as registry
 from skvar.experiments.tracking._retention import delete_old_versions
-from skvar.experiments.tracking._runs import StudyRuns, TaskRuns
 from skvar.experiments.tracking._store import (
     Store,
     disable_autologging,
@@ -34,6 +33,7 @@ from skvar.experiments.tracking._store import (
     status_after,
     versions,
 )
+from skvar.experiments.tracking._study_runs import StudyRuns, TaskRuns
 from skvar.serving._forecast import contributions
 from skvar.serving._forecaster import Forecaster, iso_dates
 

@@ -15,7 +15,7 @@ from skvar.core._exceptions import ImpossibleLossWarning, SmallSampleWarning, wa
 from skvar.core._typing import Bools
 from skvar.data._read import LoadedReturns, load_returns
 from skvar.data._returns import known_rows
-from skvar.data._suspect import suspect_rows
+from skvar.data._suspect_rows import suspect_rows
 from skvar.portfolio._scenarios import scenario_count
 from skvar.serving._forecaster import Forecaster, iso_dates
 

@@ -17,7 +17,7 @@ from skvar.core._reach import predict_risk
 from skvar.core._typing import Bools, Dates, Floats
 from skvar.data._bars import FIELDS, adjusted_like, bar_fields
 from skvar.data._returns import Holding, known_rows, to_returns
-from skvar.data._suspect import suspect_rows
+from skvar.data._suspect_rows import suspect_rows
 from skvar.evaluation._walk_forward import with_dates
 from skvar.serving._model_file import FORECASTER, dumps, loads
 

@@ -12,7 +12,7 @@ from skvar.experiments._parallel import Workers
 from skvar.experiments._scoring import CandidateResult, Scorer
 from skvar.experiments._search_space import Candidate, full_repr
 from skvar.experiments._tasks import Split
-from skvar.experiments.tracking._runs import TaskRuns
+from skvar.experiments.tracking._study_runs import TaskRuns
 from tests.support import garch_returns
 
 RETURNS = garch_returns(900)

@@ -14,8 +14,8 @@ import skvar
 from skvar.cli import main
 from skvar.evaluation._monitoring import PublishedForecast
 from skvar.experiments import forecast_files, monitor, promote
-from skvar.experiments.tracking import _published
-from skvar.experiments.tracking._published import log_published, published_versions
+from skvar.experiments.tracking import _published_forecasts
+from skvar.experiments.tracking._published_forecasts import log_published, published_versions
 from skvar.experiments.tracking._store import open_store
 from skvar.report import write_monitoring_report
 from tests.support import garch_returns
@@ -148,7 +148,7 @@ def test_a_forecast_is_recorded_once_for_each_date(command, monkeypatch):
     with open_store() as opened:
         assert published_versions(opened, "risk") == {1}
         assert published_versions(opened, "other") == set()
-    monkeypatch.setattr(_published, "FORMAT", 0)
+    monkeypatch.setattr(_published_forecasts, "FORMAT", 0)
     with pytest.raises(ValueError, match="Upgrade skvar"):
         monitor("prices.csv", CHAMPION)
 
@@ -162,7 +162,7 @@ def test_outcomes_follow_the_horizon_and_weights_of_each_forecast(command):
         prices[:rows].to_csv("prices.csv")
         forecast_files("prices.csv", CHAMPION, weights={"B": weights[1], "A": weights[0]}, log=True)
     with open_store() as opened:
-        last = _published.read_published(opened, "risk")[0]
+        last = _published_forecasts.read_published(opened, "risk")[0]
         summed = replace(last, as_of=str(returns.index[409].date()), compound=not last.compound)
         log_published(opened, "risk", summed)
     prices.to_csv("prices.csv")

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from skvar.experiments.tracking._published import published_versions
+from skvar.experiments.tracking._published_forecasts import published_versions
 from skvar.experiments.tracking._store import Store, paged
 
 

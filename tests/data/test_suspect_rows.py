@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import skvar
-from skvar.data._suspect import suspect_rows, too_old
+from skvar.data._suspect_rows import suspect_rows, too_old
 from tests.support import garch_returns
 
 PRICES = 100 * (1 + garch_returns(600)).cumprod()
