@@ -86,6 +86,8 @@ def test_cross_validation(model):
 
 def test_ten_days_are_about_root_ten_times_one(model):
     calm = np.random.default_rng(0).standard_normal(3000)
+    # Independent returns fit any memory, so a fit may rightly end on the longest.
+    warnings.simplefilter("ignore", skvar.exceptions.BoundWarning)
     var = skvar.forecast(configured(model, quantile=0.05), calm, horizon=10).VaR
     assert var == pytest.approx(1.645 * 10**0.5, rel=0.35)
 
