@@ -12,10 +12,12 @@ from skvar.experiments._search_space import _check_values, full_repr
 from skvar.serving import _model_file
 from tests.support import garch_returns
 
+# These two only wrap a model that the user brings, so no name could stand for them.
+UNNAMED = (skvar.MultiQuantile, skvar.RegressorVaR)
 EXPORTED = [
     item
     for item in map(skvar.__getattr__, skvar.__all__)
-    if inspect.isclass(item) and hasattr(item, "predict_risk") and item is not skvar.MultiQuantile
+    if inspect.isclass(item) and hasattr(item, "predict_risk") and item not in UNNAMED
 ]
 
 
