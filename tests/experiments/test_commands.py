@@ -94,7 +94,9 @@ def test_a_study_file_with_each_column(command, tmp_path):
 
 def test_forecast_gives_the_librarys_number(command, prices):
     result, _ = command("forecast prices.csv --horizon 10 --json")
-    expected = skvar.forecast(skvar.EnsembleVaR(), skvar.to_returns(prices), horizon=10)
+    expected = skvar.forecast(
+        skvar.EnsembleVaR(), skvar.to_returns(prices), horizon=10, compound=True
+    )
     assert [result["VaR"], result["ES"]] == pytest.approx(expected.tolist(), rel=1e-6)
     assert result["as_of"] == str(prices.index[-1].date())
 
