@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import shutil
 import sys
 
@@ -31,7 +32,7 @@ def run(returns=RETURNS, *, weights=None, exog=None, replace=False, **settings):
 def runs():
     with open_store() as opened:
         found = opened.client.search_runs([opened.experiment("risk")])
-    return {run.info.run_name: run for run in found}
+    return {re.sub(r" [\d-]{10}$", "", run.info.run_name): run for run in found}  # without dates
 
 
 def served(name="risk"):
@@ -180,7 +181,7 @@ def test_the_served_model_takes_prices_and_misses_no_day(prices, horizon):
 
     returns = skvar.to_returns(prices)
     fitted = skvar.GARCHVaR(quantile=0.05, distribution="t", horizon=horizon)
-    fitted.fit(*skvar.make_xy(returns[:-3], horizon=horizon))
+    fitted.fit(*skvar.make_xy(returns[:-3], horizon=horizon, compound=True))
     with pytest.warns(skvar.SkvarWarning, match="too short"):
         answer = model.predict(prices[-4:].reset_index())
     np.testing.assert_allclose(answer[["VaR", "ES"]], fitted.predict_risk(returns)[-3:], rtol=1e-9)
