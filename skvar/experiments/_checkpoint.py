@@ -43,7 +43,8 @@ class Checkpoint:
                 f"The checkpoint {path} has format {written}, and this skvar reads up to "
                 f"{_FORMAT}. Upgrade skvar, or delete the file to start afresh."
             )
-        if written == 1:
+        self.is_upgraded = written == 1
+        if self.is_upgraded:
             self.put("format 1", dict(self._values))  # for `_old_checkpoints`
         self.resumed = previous == inputs
         if not self.resumed:

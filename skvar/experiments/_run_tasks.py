@@ -156,6 +156,8 @@ class _TaskRun:
         self._checkpoint = shared.checkpoints.open(task.name, inputs)
         old = self._checkpoint.get("format 1")
         old = old if old and shared.runs.had_params(old["attempt"], params) else {}
+        if old and self._checkpoint.is_upgraded:  # A new release alone needs no new MLflow runs.
+            self._checkpoint.put("attempt", old["attempt"])
         # A job's result does not depend on the number of trials or on the other candidates.
         job_inputs = digest(params | {"trials": None}, versions())
         self._scorer = Scorer(self._split, shared.workers, self._checkpoint, job_inputs, old)

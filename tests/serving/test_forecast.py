@@ -18,7 +18,7 @@ def file(tmp_path):
 
 
 def test_a_name_or_an_estimator_gives_what_forecast_gives(file):
-    expected = skvar.forecast(skvar.EWMAVaR(quantile=0.05), RETURNS["B"], horizon=5)
+    expected = skvar.forecast(skvar.EWMAVaR(quantile=0.05), RETURNS["B"], horizon=5, compound=True)
     said = []
     (named,) = forecast_files(file, "ewma", quantile=0.05, horizon=5, columns="B")
     (own,) = forecast_files(
