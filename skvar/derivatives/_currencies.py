@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterable, Mapping, Sequence
 
 from skvar.core._exceptions import DataWarning
-from skvar.data.table._numbers import CURRENCY_CODES
+from skvar.data.table._words import CURRENCY_CODES
 
 # For each underlying of a book: the name of its exchange rate, and the power (1 or -1) of that
 # rate that converts its value. None where it is in the book's currency.

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from skvar.data.table._numbers import CURRENCY_CODES
+from skvar.data.table._words import CURRENCY_CODES
 
 # Prices in London, Johannesburg and Tel Aviv are quoted in hundredths of the currency.
 _HUNDREDTHS = {"GBX": "GBP", "ZAC": "ZAR", "ILA": "ILS"}

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from skvar.core._typing import Floats
+from skvar.data.table._words import CURRENCY_CODES
 
 MISSING = frozenset(
     spelling
@@ -27,10 +28,6 @@ MISSING = frozenset(
 )
 _MISSING_CELLS = pa.array(sorted(MISSING))
 
-CURRENCY_CODES = (
-    "USD|EUR|GBP|GBX|GBp|JPY|CHF|PLN|CZK|HUF|SEK|NOK|DKK|RON|RUB|TRY|CAD|AUD|NZD|CNY|HKD|SGD|INR|"
-    "KRW|BRL|MXN|ZAR"
-)
 CURRENCY = rf"(?:[A-Z]{{0,2}}\$|[€£¥₹₽₩₺₪円元]|{CURRENCY_CODES}|z[łl]|Kč|kr\.?|Ft|S?Fr\.|lei)"
 _POWERS = {"k": 3, "tys": 3, "tsd": 3, "m": 6, "mn": 6, "mio": 6, "mln": 6, "万": 4, "亿": 8}
 _POWERS |= {"b": 9, "bn": 9, "md": 9, "mrd": 9, "mld": 9}

@@ -41,6 +41,10 @@ TOTAL = Words(
     """total totals grand_total subtotal sum average mean summe gesamt somme moyenne totale totaal
     suma razem итого 合计 account_total portfolio_total positions_total"""
 )
+CURRENCY_CODES = (
+    "USD|EUR|GBP|GBX|GBp|JPY|CHF|PLN|CZK|HUF|SEK|NOK|DKK|RON|RUB|TRY|CAD|AUD|NZD|CNY|HKD|SGD|INR|"
+    "KRW|BRL|MXN|ZAR"
+)
 
 _MONTHS = (
     "january januar jänner janvier enero gennaio janeiro januari styczeń stycznia января январь",
