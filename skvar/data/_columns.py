@@ -25,11 +25,10 @@ from skvar.data._headings import (
 )
 from skvar.data.table._dates import looks_like_date
 from skvar.data.table._grid import Cell, classify
-from skvar.data.table._numbers import CURRENCY_CODES
 from skvar.data.table._options import ReadOptions
 from skvar.data.table._source import Source
 from skvar.data.table._table import Table
-from skvar.data.table._words import MONTH_OF, normalise
+from skvar.data.table._words import CURRENCY_CODES, MONTH_OF, normalise
 
 # Around a field's name these say nothing of the asset: "4. close", "Close (USD)", "Open Price".
 _FILLER = re.compile(rf"\W*((\d|in|daily|price|index|pct|percent|{CURRENCY_CODES})\b\W*)*", re.I)

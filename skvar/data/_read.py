@@ -370,7 +370,8 @@ class _Reader:
         priced = kinds.index[kinds.isin(("prices", "diff"))]
         frame = without_placeholders(frame, prices=priced)
         shared = shared_rows(frame, 2 if len(priced) else 1)
-        earlier, latest = rows_before_listing(frame, shared), frame.notna().idxmax().idxmax()
+        earlier = rows_before_listing(frame, shared)
+        latest = frame.notna().idxmax().idxmax() if len(earlier) else None
         if is_filled := fill and len(earlier) > 0:
             shared = earlier.append(shared)
         returns = (filled_returns if is_filled else aligned_returns)(frame, kinds, shared)

@@ -130,7 +130,7 @@ class ParametricVaR(ReturnsEstimator):
     def _predict_tail(self, rows: Rows) -> tuple[Floats, Floats]:
         if self._moving < 1:
             return tail_of(self._quantile_function(rows), self.quantile)
-        returns = self._returns(rows, warm_up=self.window or 1)
+        returns = self._returns(rows)
         mean, deviation, skewness, kurtosis = self._moments(returns)[:, -len(rows) :]
         if self.distribution == "cornish_fisher":
             bound, tail_mean = cornish_fisher_tail(self.quantile, skewness, kurtosis)
@@ -142,7 +142,7 @@ class ParametricVaR(ReturnsEstimator):
         return drift + spread * bound, drift + spread * tail_mean
 
     def _quantile_function(self, rows: Rows) -> QuantileFunction:
-        returns = self._returns(rows, warm_up=self.window or 1)
+        returns = self._returns(rows)
         mean, deviation, skewness, kurtosis = self._moments(returns)[:, -len(rows) :]
         # The probability that the sum is not 0, and its moments in that case.
         moving = 1 - (1 - self._moving) ** self.horizon

@@ -13,11 +13,11 @@ from skvar.core._exceptions import warn_of_data
 from skvar.core._frames import as_pandas, is_foreign
 from skvar.core._typing import Floats
 from skvar.data._headings import DENOMINATION, MULTIPLIER, SIDE, TICKER, UNITS, VALUE, is_cash
-from skvar.data.table._numbers import CURRENCY, CURRENCY_CODES
+from skvar.data.table._numbers import CURRENCY
 from skvar.data.table._options import ReadOptions
 from skvar.data.table._source import Source
 from skvar.data.table._table import Table, read_table
-from skvar.data.table._words import DATE, TOTAL, Vocabulary, Words, normalise
+from skvar.data.table._words import CURRENCY_CODES, DATE, TOTAL, Vocabulary, Words, normalise
 from skvar.portfolio._currencies import currency_code
 
 CASH = "cash"
